@@ -14,27 +14,28 @@ export function setup({ provide }) {
   const work = mkdtempSync(join(tmpdir(), 'powerbak-downloads-'));
   const [prefix, linux] = [join(work, 'wine'), join(work, 'R&D 100% Größe')];
   const wine = (program, ...args) => spawnSync(program, args, { env: wineEnv(prefix), stdio: 'ignore' });
+  // This ends the processes of that prefix alone.
+  const stopWine = () => ['--kill', '--wait'].map((flag) => wine('wineserver', flag));
 
   mkdirSync(linux);
   execFileSync('tar', ['-xzf', tarball, '-C', linux]);
 
   mkdirSync(prefix);
-  // A server that stays saves each command the start of Wine's services.
-  const hasWine = !wine('wineserver', '--persistent=600').error;
+  const hasWine = !wine('wine', 'winecfg', '-v', 'win10').error;
   if (!hasWine && process.env.CI) throw new Error('Wine is not installed.');
   const programs = 'R&D 100% Größe';
   if (hasWine) {
-    wine('wine', 'wineboot', '--init');
-    wine('wine', 'winecfg', '-v', 'win10');
+    // The service behind schtasks starts only at the second boot. A server that stays saves each command a boot.
+    stopWine();
+    wine('wineserver', '--persistent=600');
+    wine('wine', 'wineboot');
     execFileSync('unzip', ['-q', zip, '-d', join(prefix, 'drive_c', programs)]);
   }
 
   provide('downloads', { folder: downloads, zip, linux: join(linux, 'powerbak') });
   provide('wine', hasWine && { prefix, home: `C:\\${programs}\\powerbak` });
   return () => {
-    // This ends the processes of that prefix alone.
-    wine('wineserver', '--kill');
-    wine('wineserver', '--wait');
+    stopWine();
     rmSync(work, { recursive: true, force: true });
   };
 }

@@ -7,6 +7,9 @@ export function wineEnv(prefix) {
   return {
     PATH: process.env.PATH,
     HOME: prefix,
+    // Debian's Wine looks for its server by these. With other values it starts a second one, on an older registry.
+    TMPDIR: prefix,
+    XDG_RUNTIME_DIR: undefined,
     LANG: 'C.UTF-8',
     WINEPREFIX: prefix,
     WINEDEBUG: '-all',
