@@ -1,33 +1,109 @@
-import type { Command } from 'commander';
+import { Command } from 'commander';
 
-/** Each command lives in the file of its name, which is loaded only when the command is used. */
-export const COMMANDS: ReadonlyMap<string, string> = new Map([
-  ['init', 'Write a commented starter file'],
-  ['validate', 'Check the YAML, with no connection'],
-  ['doctor', 'Check logins, permissions, versions, stores and clocks'],
-  ['selftest', 'Try powerbak on two of your servers, with scratch databases'],
-  ['plan', 'Show what reconcile would do, and write nothing'],
-  ['reconcile', 'Plan and apply what the YAML declares'],
-  ['apply', 'Carry out a saved plan'],
-  ['status', 'Show how well each database is protected'],
-  ['list', 'Show the backups that exist, with no need of their source'],
-  ['verify', 'Read stored files through, and check them'],
-  ['backup', 'Take a backup now, by its policy'],
-  ['restore', 'Restore to a moment, from a store or any folder'],
-  ['failover', 'Promote standbys whose source is gone or cannot start'],
-  ['copy', 'Copy databases once, without disturbing their chains'],
-  ['inspect', 'Read backup files or folders, with no server'],
-  ['convert', 'Write a .bak file from a PowerBak .dat archive'],
-  ['import', "Print YAML for another tool's set-up"],
-  ['schedule', 'Print or install a systemd unit or a Windows task'],
-  ['agent', "Serve this host's folders and snapshots to a controller"],
-  ['sandbox', 'Run simulated SQL Servers'],
-  ['completion', 'Print a shell completion script'],
-]);
+interface Entry {
+  summary: string;
+  load: () => Promise<(command: Command, defineAll: () => Promise<Command>) => void>;
+}
 
+/** A command's file is loaded only when the command is used, which keeps the start quick. */
+const ENTRIES: Record<string, Entry> = {
+  init: {
+    summary: 'Write a commented starter file',
+    load: async () => (await import('./init.js')).define,
+  },
+  validate: {
+    summary: 'Check the YAML, with no connection',
+    load: async () => (await import('./validate.js')).define,
+  },
+  doctor: {
+    summary: 'Check logins, permissions, versions, stores and clocks',
+    load: async () => (await import('./doctor.js')).define,
+  },
+  selftest: {
+    summary: 'Try powerbak on two of your servers, with scratch databases',
+    load: async () => (await import('./selftest.js')).define,
+  },
+  plan: {
+    summary: 'Show what reconcile would do, and write nothing',
+    load: async () => (await import('./plan.js')).define,
+  },
+  reconcile: {
+    summary: 'Plan and apply what the YAML declares',
+    load: async () => (await import('./reconcile.js')).define,
+  },
+  apply: {
+    summary: 'Carry out a saved plan',
+    load: async () => (await import('./apply.js')).define,
+  },
+  status: {
+    summary: 'Show how well each database is protected',
+    load: async () => (await import('./status.js')).define,
+  },
+  list: {
+    summary: 'Show the backups that exist, with no need of their source',
+    load: async () => (await import('./list.js')).define,
+  },
+  verify: {
+    summary: 'Read stored files through, and check them',
+    load: async () => (await import('./verify.js')).define,
+  },
+  backup: {
+    summary: 'Take a backup now, by its policy',
+    load: async () => (await import('./backup.js')).define,
+  },
+  restore: {
+    summary: 'Restore to a moment, from a store or any folder',
+    load: async () => (await import('./restore.js')).define,
+  },
+  failover: {
+    summary: 'Promote standbys whose source is gone or cannot start',
+    load: async () => (await import('./failover.js')).define,
+  },
+  copy: {
+    summary: 'Copy databases once, without disturbing their chains',
+    load: async () => (await import('./copy.js')).define,
+  },
+  inspect: {
+    summary: 'Read backup files or folders, with no server',
+    load: async () => (await import('./inspect.js')).define,
+  },
+  convert: {
+    summary: 'Write a .bak file from a PowerBak .dat archive',
+    load: async () => (await import('./convert.js')).define,
+  },
+  import: {
+    summary: "Print YAML for another tool's set-up",
+    load: async () => (await import('./import.js')).define,
+  },
+  schedule: {
+    summary: 'Print or install a systemd unit or a Windows task',
+    load: async () => (await import('./schedule.js')).define,
+  },
+  agent: {
+    summary: "Serve this host's folders and snapshots to a controller",
+    load: async () => (await import('./agent.js')).define,
+  },
+  sandbox: {
+    summary: 'Run simulated SQL Servers',
+    load: async () => (await import('./sandbox.js')).define,
+  },
+  completion: {
+    summary: 'Print a shell completion script',
+    load: async () => (await import('./completion.js')).define,
+  },
+};
+
+export const COMMANDS: ReadonlyMap<string, Entry> = new Map(Object.entries(ENTRIES));
+
+/** Gives an empty command the arguments, options and action that belong to its name. */
 export async function defineCommand(command: Command): Promise<void> {
-  const { define } = (await import(`./${command.name()}.js`)) as {
-    define: (command: Command) => void;
-  };
-  define(command);
+  const define = await COMMANDS.get(command.name())?.load();
+  define?.(command, defineAll);
+}
+
+/** A program with every command defined, from which `completion` reads the words to offer. */
+async function defineAll(): Promise<Command> {
+  const program = new Command();
+  for (const name of COMMANDS.keys()) await defineCommand(program.command(name));
+  return program;
 }

@@ -1,5 +1,4 @@
-import { Argument, Command, Option } from 'commander';
-import { COMMANDS, defineCommand } from './commands.js';
+import { Argument, type Command, Option } from 'commander';
 import { print } from './shared/output.js';
 
 /** What may follow each run of command words: `''`, `import`, `import ola`. */
@@ -7,7 +6,7 @@ type Words = Map<string, { next: string[]; options: readonly Option[] }>;
 
 const SCRIPTS: Record<string, (words: Words) => string> = { bash, zsh, fish, powershell };
 
-export function define(command: Command): void {
+export function define(command: Command, defineAll: () => Promise<Command>): void {
   command
     .addArgument(new Argument('<shell>').choices(Object.keys(SCRIPTS)))
     .addHelpText(
@@ -19,13 +18,11 @@ Add the line for your shell to its start-up file:
   fish         powerbak completion fish | source
   PowerShell   powerbak completion powershell | Out-String | Invoke-Expression`,
     )
-    .action(async (shell: string) => print(SCRIPTS[shell]?.(await allWords()) ?? ''));
+    .action(async (shell: string) => print(SCRIPTS[shell]?.(wordsOf(await defineAll())) ?? ''));
 }
 
 /** Read from the commands themselves, so the script cannot drift from them. */
-async function allWords(): Promise<Words> {
-  const program = new Command();
-  for (const name of COMMANDS.keys()) await defineCommand(program.command(name));
+function wordsOf(program: Command): Words {
   const words: Words = new Map();
   const visit = (command: Command, path: string): void => {
     const options = [...command.options.filter((option) => !option.hidden), new Option('-h, --help')];

@@ -24,7 +24,7 @@ if (!`${process.execArgv} ${process.env.NODE_OPTIONS}`.includes('--trace-warning
 const words = splitPasted(process.argv.slice(2), (word) => COMMANDS.has(word));
 const wanted = words[0] === 'help' ? words[1] : words[0];
 try {
-  for (const [name, summary] of COMMANDS) {
+  for (const [name, { summary }] of COMMANDS) {
     const command = program.command(name).summary(summary).description(`${summary}.`);
     if (name === wanted) await defineCommand(command);
   }

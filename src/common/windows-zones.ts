@@ -8,7 +8,8 @@ interface CldrZones {
 
 /** Each name that Windows gives a time zone, with the IANA zone that Unicode's CLDR lists for it. */
 export function windowsZones(): Map<string, string> {
-  const { supplemental }: CldrZones = createRequire(import.meta.url)('cldr-core/supplemental/windowsZones.json');
+  const require = createRequire(import.meta.url);
+  const { supplemental }: CldrZones = require('cldr-core/supplemental/windowsZones.json');
   const rows = supplemental.windowsZones.mapTimezones.map(({ mapZone }) => mapZone);
   // A name has a row for each country that uses it. Territory 001, the world, holds the zone that defines it.
   return new Map(rows.filter((row) => row._territory === '001').map((row) => [row._other, row._type]));

@@ -17,7 +17,7 @@ import { readServerInfo, type ServerInfo } from '../sqlserver/catalog/read-serve
 import type { SqlServer } from '../sqlserver/sql-server.js';
 import { orStop, PublicError } from './public-errors.js';
 
-export type Role = 'source' | 'target';
+type Role = 'source' | 'target';
 
 export interface Host {
   role: Role;

@@ -6,7 +6,7 @@ import { maxBy } from '../common/collections.js';
 import { SECOND } from '../common/units.js';
 
 /** The backups that finished later than `after`, and no later than `through`, were read at `at`. In whole seconds. */
-export type ReadMark = [after: number, through: number, at: number];
+type ReadMark = [after: number, through: number, at: number];
 
 export interface ReadNote {
   family: string;

@@ -116,9 +116,9 @@ const KINDS = {
   snapshots: { weight: 1, arbitrary: richIn(EXPIRY, 10) },
 };
 const ONLY = process.env.POWERBAK_MODEL_ONLY;
-export const history = fc.noBias(ONLY ? KINDS[ONLY].arbitrary : fc.oneof(...Object.values(KINDS)));
+const history = fc.noBias(ONLY ? KINDS[ONLY].arbitrary : fc.oneof(...Object.values(KINDS)));
 
-export async function play(given) {
+async function play(given) {
   const world = await startWorld(given);
   try {
     await playEvents(world, given.events);
@@ -127,7 +127,7 @@ export async function play(given) {
   }
 }
 
-export async function playEvents(world, events) {
+async function playEvents(world, events) {
   await runUnchecked(world);
   for (const { event, n, policy: edited } of events) {
     // Each event has a moment of its own.
@@ -152,7 +152,7 @@ function edit(world, edited) {
 }
 
 /** A few dozen histories would miss some events by chance, so the events of identity open some, two at a time. */
-export function openings(seed) {
+function openings(seed) {
   const names = Object.keys(IDENTITY);
   const numRuns = Math.ceil(names.length / 2);
   return fc.sample(alone, { seed: -seed, numRuns }).map(({ events, ...rest }, index) => {
@@ -193,7 +193,7 @@ const HALVES = [
   },
 ];
 
-export function hazardous(seed, lists) {
+function hazardous(seed, lists) {
   return fc.sample(backingUp, { seed: seed + 1000, numRuns: lists.length }).map((given, index) => ({
     ...given,
     policy: { ...given.policy, delayHours: 0, copies: false, drills: false, snapshots: null },
@@ -209,7 +209,7 @@ function scripted(seed, events, mayGroup) {
 }
 
 /** And one is long enough for backups and snapshots to expire, beside a copy by hand and a dropped database. */
-export function expiring(seed) {
+function expiring(seed) {
   const [given] = fc.sample(backingUp, { seed, numRuns: 1 });
   const snapshots = { server: 'prod', every: '12h', keep: '1d' };
   const brief = { backups: { full: '1d', log: '15m' }, windowHours: 6, minimumFulls: 1, delayHours: 0, snapshots };
@@ -223,7 +223,7 @@ export function expiring(seed) {
 }
 
 /** One stripe of the first full is lost and the other rots, while a copy has both. */
-export function stripesHarmed(seed) {
+function stripesHarmed(seed) {
   const [given] = fc.sample(backingUp, { seed, numRuns: 1 });
   const policy = { ...given.policy, stripes: 2, copies: true, drills: false, snapshots: null };
   const events = [

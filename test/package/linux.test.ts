@@ -34,7 +34,9 @@ test('no file that a dependency loads was left out', () => {
   const names = [...Object.keys(dependencies), 'koffi', '@azure/identity', ...late.map((name) => `@aws-sdk/${name}`)];
   const script = 'for (const name of process.argv.slice(1)) await import(name)';
   const args = ['--input-type=module', '-e', script, ...names.filter((name) => name !== 'cldr-core')];
-  expect(spawnSync('./node', args, { cwd: join(linux, 'app'), encoding: 'utf8' })).toMatchObject({ status: 0 });
+  expect(spawnSync(join(linux, 'app', 'node'), args, { cwd: join(linux, 'app'), encoding: 'utf8' })).toMatchObject({
+    status: 0,
+  });
 });
 
 test('through a link, with no Node on the PATH, it runs the sandbox and the unit that it wrote', async () => {

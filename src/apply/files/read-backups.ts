@@ -13,7 +13,7 @@ import { checkCopies } from './check-copies.js';
 type OnChecked = (backup: StoredBackup, findings: [Finding, ...Finding[]]) => Promise<void> | void;
 
 /** Whether the files can be counted on. One that a server finds valid can, even if its copy is unlike it. */
-export function isGood({ result, isProven }: Finding): boolean {
+function isGood({ result, isProven }: Finding): boolean {
   return result === 'sound' || (result === 'differs' && isProven);
 }
 

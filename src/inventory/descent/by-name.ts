@@ -116,7 +116,7 @@ export function wasWrittenBy(database: Database<Evidence>, server: string): bool
 }
 
 /** By the name in its headers, or by its name in the YAML. */
-export function isWriter({ serverName, origin }: Label, server: string): boolean {
+function isWriter({ serverName, origin }: Label, server: string): boolean {
   return [serverName, origin].some((name) => name?.toLowerCase() === server.toLowerCase());
 }
 

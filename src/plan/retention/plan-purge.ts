@@ -105,7 +105,7 @@ function checkFirst(
 }
 
 /** The server that takes a note of what a step in a store has met. */
-export function keeperFor({ observed }: Draft, server: string): string {
+function keeperFor({ observed }: Draft, server: string): string {
   return isKnown(observed.servers.get(server)) ? server : (answering(observed)[0]?.name ?? server);
 }
 

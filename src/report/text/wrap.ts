@@ -1,6 +1,6 @@
 import { stripVTControlCharacters } from 'node:util';
 
-export function widthOf(text: string): number {
+function widthOf(text: string): number {
   return stripVTControlCharacters(text).length;
 }
 

@@ -216,7 +216,7 @@ export interface Output {
   databaseChanged(name: string): void;
 }
 
-export interface Transaction {
+interface Transaction {
   depth: number;
   mark?: { name: string; description: string };
   /** For each database written to: the changes so far, and the content as this session sees it. */

@@ -7,7 +7,7 @@ import { MADE_NOTES_QUERY, madeKey, type Noted, notedBy } from './made-notes.js'
 /** Named as msdb's columns are, and the parameters of its procedures. */
 export type JobFields = Record<string, string | number | null>;
 
-export interface JobStep {
+interface JobStep {
   fields: JobFields;
   database: string | null;
   /** A command may hold a password. A look reads only its digest, which the server makes. */

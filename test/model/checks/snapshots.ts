@@ -6,8 +6,8 @@ import { count, tally } from './tally.js';
 
 const HOUR = 3_600_000;
 
-export const timeOf = (name) => Date.parse(name.replace(/^(....)(..)(..)T(..)(..)/, '$1-$2-$3T$4:$5:'));
-export const lengthOf = (text) => Number.parseInt(text, 10) * (text.endsWith('d') ? 24 : 1) * HOUR;
+const timeOf = (name) => Date.parse(name.replace(/^(....)(..)(..)T(..)(..)/, '$1-$2-$3T$4:$5:'));
+const lengthOf = (text) => Number.parseInt(text, 10) * (text.endsWith('d') ? 24 : 1) * HOUR;
 
 /** Oldest first. */
 export function finishedSnapshots(world) {

@@ -8,7 +8,7 @@ import { findLogin, hashPassword, loginsOf, newLogin, newSid, SERVER_ROLES, wind
 const DEFAULTS = 'DEFAULT_DATABASE= DEFAULT_LANGUAGE=';
 const OF_SQL_LOGINS = `${DEFAULTS} PASSWORD= CHECK_POLICY= CHECK_EXPIRATION=`;
 
-export function requireLogin(session: Session, name: string): Login {
+function requireLogin(session: Session, name: string): Login {
   const login = findLogin(session.server, name, session);
   if (!login) throw sqlError(15151, 'login', name);
   return login;
