@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
-import { at, fail, type Place } from '../config/place.js';
+import { at, fail, type Place } from '../config/yaml/place.js';
 import { samePath } from '../snapshots/claims.js';
 import type { Commands, LocalVolumeSettings } from '../snapshots/providers/provider.js';
 import { type Folder, isWithin } from '../stores/folder/folder.js';

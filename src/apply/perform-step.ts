@@ -1,6 +1,6 @@
 import { PowerbakError } from '../common/errors.js';
 import { isSeed, type Step } from '../plan/action.js';
-import { discardLeftCopies } from '../sqlserver/copy-files.js';
+import { discardLeftCopies } from '../sqlserver/files/copy-files.js';
 import { purgeHistory } from '../sqlserver/purge-history.js';
 import { verifyPassed } from '../sqlserver/sql-error.js';
 import { verifyStatement } from '../sqlserver/statements/restore-statement.js';

@@ -1,7 +1,7 @@
 import { PowerbakError } from '../common/errors.js';
 import { targetKey } from '../inventory/observed-state.js';
 import type { RestoreStep } from '../plan/action.js';
-import { readBackupSetGuid } from '../sqlserver/catalog/read-header.js';
+import { readBackupSetGuid } from '../sqlserver/catalog/backups/read-header.js';
 import { isPassiveCondition } from '../sqlserver/catalog/recheck.js';
 import {
   copyServerFiles,
@@ -9,7 +9,7 @@ import {
   discardUnlessUsed,
   type FileCopy,
   forgetCopies,
-} from '../sqlserver/copy-files.js';
+} from '../sqlserver/files/copy-files.js';
 import type { RunResult } from '../sqlserver/session.js';
 import { failureOf, wentPastDamage } from '../sqlserver/sql-error.js';
 import {

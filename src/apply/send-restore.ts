@@ -1,7 +1,7 @@
 // The one place where a RESTORE of a backup is sent, for reconcile and for `restore` alike.
 import type { FileLayout } from '../inventory/file-moves.js';
 import { placeFiles } from '../plan/restores/place-files.js';
-import { readFileList } from '../sqlserver/catalog/read-header.js';
+import { readFileList } from '../sqlserver/catalog/backups/read-header.js';
 import { readDatabaseFiles } from '../sqlserver/catalog/recheck.js';
 import type { RunResult } from '../sqlserver/session.js';
 import { failureOf } from '../sqlserver/sql-error.js';

@@ -8,10 +8,10 @@ import type { DatabaseFile } from '../media/backup-file.js';
 import type { SnapshotMember } from '../plan/action.js';
 import { fileOutside } from '../plan/snapshots/snapshot-members.js';
 import type { SnapshotEntry, SnapshotFile } from '../snapshots/snapshot-record.js';
+import { readSnapshotSets } from '../sqlserver/catalog/backups/read-header.js';
 import type { CatalogDatabase } from '../sqlserver/catalog/read-catalog.js';
-import { readSnapshotSets } from '../sqlserver/catalog/read-header.js';
 import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
-import { pathKind } from '../sqlserver/server-files.js';
+import { pathKind } from '../sqlserver/files/server-files.js';
 import type { FreezeGroup } from '../sqlserver/snapshot-backup.js';
 import type { SqlRunner } from '../sqlserver/sql-server.js';
 

@@ -1,18 +1,18 @@
 import { hasErrors } from '../common/problem.js';
-import { buildAgent } from './build-agent.js';
-import { buildNotification } from './build-notification.js';
-import { buildPolicy } from './build-policy.js';
-import { buildServer } from './build-server.js';
-import { buildStore } from './build-store.js';
-import { checkClaims, checkServerNames, checkVolumes } from './check-claims.js';
-import { checkExposeFolders, checkStoreLocations } from './check-store-locations.js';
+import { buildAgent } from './build/build-agent.js';
+import { buildNotification } from './build/build-notification.js';
+import { buildPolicy } from './build/build-policy.js';
+import { buildServer } from './build/build-server.js';
+import { buildStore } from './build/build-store.js';
+import { checkClaims, checkServerNames, checkVolumes } from './check/check-claims.js';
+import { checkExposeFolders, checkStoreLocations } from './check/check-store-locations.js';
 import { ConfigError, type ConfigProblem, fileProblem } from './config-error.js';
-import { convertValues } from './convert-values.js';
 import type { DesiredState } from './desired-state.js';
-import { describePlace, failKey, type Place } from './place.js';
 import type { ConfigFile } from './read-config-files.js';
-import { type Entry, openSource, readEntries, type Section } from './read-entries.js';
-import { SCHEMA, schemaOfKey } from './schema.js';
+import { SCHEMA, schemaOfKey } from './schema/schema.js';
+import { convertValues } from './yaml/convert-values.js';
+import { describePlace, failKey, type Place } from './yaml/place.js';
+import { type Entry, openSource, readEntries, type Section } from './yaml/read-entries.js';
 
 type Sections = Record<Section, Map<string, Entry>>;
 

@@ -1,8 +1,8 @@
 import { PowerbakError } from '../common/errors.js';
 import { isUrl, joinServerPath } from '../common/server-path.js';
 import { named, storePathFor } from '../config/desired-state.js';
-import { readBackupSetGuid } from '../sqlserver/catalog/read-header.js';
-import { pathKind } from '../sqlserver/server-files.js';
+import { readBackupSetGuid } from '../sqlserver/catalog/backups/read-header.js';
+import { pathKind } from '../sqlserver/files/server-files.js';
 import type { BackupMedia } from '../sqlserver/statements/media-clauses.js';
 import { attempt, type Checkup, pass } from './checkup.js';
 

@@ -4,7 +4,7 @@ import type { Server } from '../config/desired-state.js';
 import { readCatalog } from '../sqlserver/catalog/read-catalog.js';
 import { readOwnLogin } from '../sqlserver/catalog/read-own-login.js';
 import { readServerInfo, releaseName, type ServerInfo } from '../sqlserver/catalog/read-server-info.js';
-import { pathKind } from '../sqlserver/server-files.js';
+import { pathKind } from '../sqlserver/files/server-files.js';
 import { attempt, type Checkup, fault, pass } from './checkup.js';
 
 const TOLERATED_SKEW = MINUTE;

@@ -2,7 +2,7 @@ import { snapshotName } from '../common/snapshot-name.js';
 import { SECOND } from '../common/units.js';
 import type { Snapshots } from '../config/desired-state.js';
 import { declaredVolumes } from '../inventory/observed-state.js';
-import { pathKind } from '../sqlserver/server-files.js';
+import { pathKind } from '../sqlserver/files/server-files.js';
 import { attempt, type Checkup, fault, pass } from './checkup.js';
 
 /** No real snapshot has this name. If doctor is killed, the next run finds it unfinished and deletes it. */

@@ -5,7 +5,7 @@ import { PowerbakError } from '../common/errors.js';
 import { isUrl } from '../common/server-path.js';
 import { MINUTE } from '../common/units.js';
 import { named } from '../config/desired-state.js';
-import { deleteFile, pathKind } from '../sqlserver/server-files.js';
+import { deleteFile, pathKind } from '../sqlserver/files/server-files.js';
 import { failureOf } from '../sqlserver/sql-error.js';
 import { backupStatement } from '../sqlserver/statements/backup-statement.js';
 import type { BackupMedia } from '../sqlserver/statements/media-clauses.js';

@@ -1,5 +1,5 @@
 import { append, maxBy, unique } from '../common/collections.js';
-import { rightForm } from '../config/database-names.js';
+import { rightForm } from '../config/check/database-names.js';
 import { type Policy, standbyName } from '../config/desired-state.js';
 import { isOwnBackup } from './describe.js';
 import { primaryFileOf, scratchOf, scratchPurposeOf, wasMadeAs } from './file-moves.js';

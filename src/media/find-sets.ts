@@ -1,6 +1,6 @@
 import type { ByteSource } from './backup-file.js';
 import { BLOCK_ALIGNMENT, isBlock } from './blocks.js';
-import type { Extent } from './container.js';
+import type { Extent } from './containers/container.js';
 import { readSize } from './fields.js';
 import { damaged, unfinished, unsupported } from './unreadable.js';
 

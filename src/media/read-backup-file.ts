@@ -1,14 +1,14 @@
 import { type BackupFile, type BackupHeader, type ByteSource, UnreadableBackupError } from './backup-file.js';
 import { BLOCK_ALIGNMENT, findStream, isBlock } from './blocks.js';
-import { cacheEnds } from './cache-ends.js';
-import { compressedContainer } from './compressed-container.js';
+import { compressedContainer } from './containers/compressed-container.js';
+import { plainContainer } from './containers/plain-container.js';
+import { openArchive, startsAsArchive, streamArchive } from './containers/powerbak-archive.js';
 import { hasTag, readGuid, readWallClock } from './fields.js';
 import { findSets } from './find-sets.js';
-import { keepEnds } from './keep-ends.js';
 import { parseHeader } from './parse-header.js';
-import { plainContainer } from './plain-container.js';
-import { openArchive, startsAsArchive, streamArchive } from './powerbak-archive.js';
 import { readOpening } from './read-opening.js';
+import { cacheEnds } from './sources/cache-ends.js';
+import { keepEnds } from './sources/keep-ends.js';
 import { damaged, notABackup, unfinished } from './unreadable.js';
 
 /** What the file itself shows beyond what a restore needs. */

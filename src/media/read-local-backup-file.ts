@@ -1,6 +1,6 @@
 import { open } from 'node:fs/promises';
 import type { ByteSource } from './backup-file.js';
-import { isLeftover } from './powerbak-archive.js';
+import { isLeftover } from './containers/powerbak-archive.js';
 import { type BackupFileDetails, readBackupFile } from './read-backup-file.js';
 import { leftover } from './unreadable.js';
 

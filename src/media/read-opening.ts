@@ -1,6 +1,6 @@
 import type { ByteSource, Opening } from './backup-file.js';
 import { BLOCK_ALIGNMENT, isBlock } from './blocks.js';
-import { expandChunks } from './compressed-container.js';
+import { expandChunks } from './containers/compressed-container.js';
 import { hasTag } from './fields.js';
 import { parseOpening } from './parse-header.js';
 

@@ -1,7 +1,7 @@
 import type { DesiredState, Server, StoreConfig } from '../config/desired-state.js';
 import { noFindings, type StepFindings } from '../inventory/observed-state.js';
 import type { Scope } from '../inventory/scope.js';
-import type { HistoryEntry } from '../sqlserver/catalog/read-history.js';
+import type { HistoryEntry } from '../sqlserver/catalog/backups/read-history.js';
 import { cacheFile } from './cache-file.js';
 import type { LogFolder } from './files/list-store.js';
 import type { ProbeCache } from './files/probe-foreign-logs.js';

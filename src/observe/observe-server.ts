@@ -4,7 +4,7 @@ import { primaryFileOf, undoFileFor, wasMadeAs } from '../inventory/file-moves.j
 import type { ObservedServer } from '../inventory/observed-state.js';
 import { type Catalog, type Rereading, readCatalog } from '../sqlserver/catalog/read-catalog.js';
 import { readServerInfo, type ServerInfo } from '../sqlserver/catalog/read-server-info.js';
-import { listFolder } from '../sqlserver/server-files.js';
+import { listFolder } from '../sqlserver/files/server-files.js';
 import type { SqlServer } from '../sqlserver/sql-server.js';
 import { observeReplicas } from './observe-replicas.js';
 

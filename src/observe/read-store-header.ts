@@ -2,7 +2,7 @@ import { messageOf } from '../common/errors.js';
 import { joinServerPath } from '../common/server-path.js';
 import { named, storePathFor } from '../config/desired-state.js';
 import { type BackupFile, UnreadableBackupError } from '../media/backup-file.js';
-import { readHeader } from '../sqlserver/catalog/read-header.js';
+import { readHeader } from '../sqlserver/catalog/backups/read-header.js';
 import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
 import type { Connections } from './connections.js';
 import type { HeaderResult } from './header-cache.js';

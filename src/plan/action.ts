@@ -3,7 +3,7 @@ import type { Problem } from '../common/problem.js';
 import type { Copy, Snapshots } from '../config/desired-state.js';
 import type { FileLayout } from '../inventory/file-moves.js';
 import type { DatabaseState } from '../sqlserver/catalog/read-catalog.js';
-import type { FileCopy } from '../sqlserver/copy-files.js';
+import type { FileCopy } from '../sqlserver/files/copy-files.js';
 import type { LockKind } from '../sqlserver/locks.js';
 import type { CheckNote } from '../sqlserver/notes.js';
 import type { BackupCommand } from '../sqlserver/statements/backup-statement.js';

@@ -1,7 +1,7 @@
 import { unique } from '../common/collections.js';
 import { hasErrors } from '../common/problem.js';
 import { count, DAY, formatInstant } from '../common/units.js';
-import { rightForm } from '../config/database-names.js';
+import { rightForm } from '../config/check/database-names.js';
 import type { Policy } from '../config/desired-state.js';
 import type { Database } from '../inventory/descent/family.js';
 import { primaryFileOf, wasMadeAs } from '../inventory/file-moves.js';

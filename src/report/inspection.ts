@@ -6,7 +6,7 @@ import type { BackupFile } from '../media/backup-file.js';
 import type { FileResult, Unreadable } from '../media/file-result.js';
 import type { BackupFileDetails } from '../media/read-backup-file.js';
 import type { SnapshotEntry } from '../snapshots/snapshot-record.js';
-import { formatWallClock } from './describe-backup.js';
+import { formatWallClock } from './describe/describe-backup.js';
 
 /** A server that reads a header does not show the details. */
 export type InspectedFile = BackupFile & Partial<BackupFileDetails>;

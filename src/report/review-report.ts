@@ -1,10 +1,10 @@
 import { printable } from '../common/printable.js';
 import type { Action, Plan } from '../plan/action.js';
-import type { ShownProblem } from './describe-problems.js';
+import type { ShownProblem } from './describe/describe-problems.js';
+import { summarizeActions } from './describe/summarize-actions.js';
+import { someOf } from './layout/some-of.js';
+import { plain } from './layout/style.js';
 import { planJson } from './run-report.js';
-import { someOf } from './some-of.js';
-import { plain } from './style.js';
-import { summarizeActions } from './summarize-actions.js';
 import { formatPlan, type TextOptions } from './text/format-plan.js';
 
 /** A dry run. With a comparison, `actions` are only those that the change causes. */

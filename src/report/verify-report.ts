@@ -2,7 +2,7 @@ import type { BackupType } from '../chain/backup-set.js';
 import { groupBy, unique } from '../common/collections.js';
 import type { Problem } from '../common/problem.js';
 import { count } from '../common/units.js';
-import { rightForm } from '../config/database-names.js';
+import { rightForm } from '../config/check/database-names.js';
 import { TYPE_NAMES } from '../inventory/describe.js';
 import { type ManagedDatabase, storesOf } from '../inventory/managed-database.js';
 import { isKnown } from '../inventory/observed-state.js';

@@ -4,7 +4,7 @@ import { open, rm } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { codeOf, messageOf, PowerbakError } from '../common/errors.js';
 import { UnreadableBackupError } from '../media/backup-file.js';
-import { isLeftover, openArchive, startsAsArchive, streamArchive } from '../media/powerbak-archive.js';
+import { isLeftover, openArchive, startsAsArchive, streamArchive } from '../media/containers/powerbak-archive.js';
 import { readBackupFile } from '../media/read-backup-file.js';
 import { withLocalFile } from '../media/read-local-backup-file.js';
 import { leftover } from '../media/unreadable.js';

@@ -1,7 +1,7 @@
 import { mapLimit, unique } from '../common/collections.js';
 import { PowerbakError } from '../common/errors.js';
 import type { Problem } from '../common/problem.js';
-import { whichDatabase } from '../config/database-names.js';
+import { whichDatabase } from '../config/check/database-names.js';
 import type { DesiredState } from '../config/desired-state.js';
 import { matchesPattern } from '../inventory/names.js';
 import type { RestoreReport } from '../report/restore-report.js';

@@ -5,7 +5,7 @@ import { recoverableSpans } from '../chain/recoverable-spans.js';
 import { groupBy, unique } from '../common/collections.js';
 import { allRunsOf } from '../inventory/descent/by-name.js';
 import { assembleBackups, type Backup } from '../media/assemble-backups.js';
-import { bulkReader } from '../media/bulk-reader.js';
+import { bulkReader } from '../media/sources/bulk-reader.js';
 import type { InspectedDatabase, InspectedSnapshot, InspectedStore, Inspection } from '../report/inspection.js';
 import { hasOnlyFiles } from '../snapshots/snapshot-record.js';
 import { listFolder } from '../stores/folder/list-folder.js';

@@ -1,7 +1,7 @@
 import { messageOf } from '../common/errors.js';
 import type { DesiredState } from '../config/desired-state.js';
 import { type BackupFile, UnreadableBackupError } from '../media/backup-file.js';
-import { isLeftover } from '../media/powerbak-archive.js';
+import { isLeftover } from '../media/containers/powerbak-archive.js';
 import { leftover } from '../media/unreadable.js';
 import { type Connections, openConnections } from '../observe/connections.js';
 import { readStoreHeader } from '../observe/read-store-header.js';

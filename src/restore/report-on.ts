@@ -1,6 +1,6 @@
 import { momentOf, startOf } from '../chain/backup-times.js';
 import type { Problem } from '../common/problem.js';
-import { formatAtOffset } from '../report/describe-backup.js';
+import { formatAtOffset } from '../report/describe/describe-backup.js';
 import type { DatabaseReport, RestoreReport, StepReport } from '../report/restore-report.js';
 import { verifyStatement } from '../sqlserver/statements/restore-statement.js';
 import { isOnSourceClock } from './goals/parse-moment.js';

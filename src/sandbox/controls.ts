@@ -1,9 +1,9 @@
 import { createGroup } from './engine/availability-groups.js';
-import { newFile } from './engine/create-database.js';
-import { setFiles } from './engine/database-files.js';
+import { newFile } from './engine/database/create-database.js';
+import { setFiles } from './engine/database/database-files.js';
 import { requireDatabase, touch } from './engine/databases.js';
 import { revertServer, saveServer } from './engine/saved-server.js';
-import { newThumbprint } from './engine/secrets.js';
+import { newThumbprint } from './engine/security/secrets.js';
 import { endSession, usersOf } from './engine/sessions.js';
 import type { Server } from './engine/state.js';
 import type { Faults } from './options.js';

@@ -1,14 +1,14 @@
 import { closeSync, ftruncateSync, futimesSync, mkdirSync, openSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { joinServerPath } from '../common/server-path.js';
-import { newLabels } from './engine/backup-targets.js';
-import { beginBackup, captureBackup, completeBackup } from './engine/capture-backup.js';
-import { copyDatabase, createDatabase } from './engine/create-database.js';
+import { newLabels } from './engine/backup/backup-targets.js';
+import { beginBackup, captureBackup, completeBackup } from './engine/backup/capture-backup.js';
+import { copyDatabase, createDatabase } from './engine/database/create-database.js';
 import { requireDatabase } from './engine/databases.js';
 import { type LabelledDevice, recordBackup } from './engine/history.js';
 import { insertInto, RESTORE_HISTORY } from './engine/history-tables.js';
 import { readOptions } from './engine/options.js';
-import { enterRestoring, finishRestore } from './engine/restore-states.js';
+import { enterRestoring, finishRestore } from './engine/restore/restore-states.js';
 import { endSession, openSession } from './engine/sessions.js';
 import type { Database, Server, Session } from './engine/state.js';
 import type { BackupSet } from './files/backup-set.js';

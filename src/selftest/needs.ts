@@ -1,5 +1,5 @@
 import { isUrl } from '../common/server-path.js';
-import { canCopyFiles } from '../sqlserver/copy-files.js';
+import { canCopyFiles } from '../sqlserver/files/copy-files.js';
 import type { Site } from './site.js';
 
 const both = (site: Site) => [site.source.info, site.target.info];

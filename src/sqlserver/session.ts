@@ -1,9 +1,9 @@
 import { codeOf, messageOf } from '../common/errors.js';
 import { noAnswerFor, type SilenceWatch, SLOW_HINT } from '../common/silence.js';
 import type { Server } from '../config/desired-state.js';
-import { awaitAnswer, type SecondOpinion } from './await-answer.js';
-import { type ConnectOptions, connect } from './connect.js';
-import { onPacket } from './log-in.js';
+import { awaitAnswer, type SecondOpinion } from './connection/await-answer.js';
+import { type ConnectOptions, connect } from './connection/connect.js';
+import { onPacket } from './connection/log-in.js';
 import { type Column, type Row, rowMaker, rowViewer } from './rows.js';
 import { onlyHistoryFailed, percentDone, SqlError, type SqlMessage, sqlErrorFrom } from './sql-error.js';
 

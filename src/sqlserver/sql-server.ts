@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { trackHangs } from '../common/hangs.js';
 import type { Server } from '../config/desired-state.js';
-import { probeServer } from './probe-server.js';
+import { probeServer } from './connection/probe-server.js';
 import { mustFinish, openSession, type RunOptions, type RunResult, type Session } from './session.js';
 
 /** A server and its pool of sessions. Nothing connects until it is used. While it is known to hang, it lends none. */

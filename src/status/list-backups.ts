@@ -3,7 +3,7 @@ import { groupBy, sumBy, unique } from '../common/collections.js';
 import type { Problem } from '../common/problem.js';
 import { baseName } from '../common/server-path.js';
 import { count } from '../common/units.js';
-import { whichDatabase } from '../config/database-names.js';
+import { whichDatabase } from '../config/check/database-names.js';
 import type { DesiredState } from '../config/desired-state.js';
 import { allRunsOf } from '../inventory/descent/by-name.js';
 import type { Label } from '../inventory/descent/evidence.js';

@@ -1,9 +1,9 @@
 import { PowerbakError } from '../common/errors.js';
 import { joinServerPath } from '../common/server-path.js';
 import { type StoreConfig, storePathFor } from '../config/desired-state.js';
-import { readHeader } from '../sqlserver/catalog/read-header.js';
+import { readHeader } from '../sqlserver/catalog/backups/read-header.js';
 import { readServerInfo, type ServerInfo } from '../sqlserver/catalog/read-server-info.js';
-import { deleteFile, listFolder, listNames, pathKind } from '../sqlserver/server-files.js';
+import { deleteFile, listFolder, listNames, pathKind } from '../sqlserver/files/server-files.js';
 import type { SqlServer } from '../sqlserver/sql-server.js';
 import { type Lister, listParts } from './list-parts.js';
 import type { Store } from './store.js';

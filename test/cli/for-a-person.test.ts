@@ -1,8 +1,8 @@
 import { Command } from 'commander';
 import { expect, test } from 'vitest';
 import { splitPasted, withHyphens } from '../../src/cli/shared/pasted-words.js';
+import { plain } from '../../src/report/layout/style.js';
 import { plainLine } from '../../src/report/log/plain-log.js';
-import { plain } from '../../src/report/style.js';
 import { formatProblems } from '../../src/report/text/format-problems.js';
 import { formatStatus } from '../../src/report/text/format-status.js';
 import { HOUR, startEstate } from '../support/estate.js';

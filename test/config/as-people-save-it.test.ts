@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { parseDuration } from '../../src/config/parse-duration.js';
-import { parseRate, parseSize } from '../../src/config/parse-size.js';
+import { parseDuration } from '../../src/config/values/parse-duration.js';
+import { parseRate, parseSize } from '../../src/config/values/parse-size.js';
 import { SAVED_FORMS } from '../support/saved-forms.js';
 import { config, messagesOf, parse, withPolicy, withPolicyLine } from './parse.js';
 

@@ -4,7 +4,7 @@ import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { parse as parseYaml, stringify } from 'yaml';
 import { loadDesiredState } from '../../src/config/load-desired-state.js';
-import { SCHEMA } from '../../src/config/schema.js';
+import { SCHEMA } from '../../src/config/schema/schema.js';
 import { messagesOf } from './parse.js';
 import { reference } from './reference.js';
 

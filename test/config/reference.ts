@@ -1,4 +1,4 @@
-import { kindOf, mainType, resolved, SCHEMA } from '../../src/config/schema.js';
+import { kindOf, mainType, resolved, SCHEMA } from '../../src/config/schema/schema.js';
 
 const isMap = (schema) => resolved(schema).properties !== undefined;
 const inside = (schema) => resolved(schema).items ?? (resolved(schema).additionalProperties || schema);

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { windowsZones } from '../../src/common/windows-zones.js';
-import { parseTimeZone } from '../../src/config/parse-time.js';
+import { parseTimeZone } from '../../src/config/values/parse-time.js';
 import { parseSettings } from '../../src/sandbox/parse-settings.js';
 import { config, messagesOf, parse, server } from './parse.js';
 

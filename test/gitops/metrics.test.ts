@@ -5,7 +5,7 @@ import { get } from 'node:http';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { watch } from '../../src/reconcile/watch/watch.js';
-import { formatMetrics } from '../../src/report/metrics.js';
+import { formatMetrics } from '../../src/report/metrics/metrics.js';
 import { MINUTE, startEstate } from '../support/estate.js';
 import { eventually, lacks, startLoop } from './harness.js';
 

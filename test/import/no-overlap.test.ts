@@ -6,7 +6,7 @@ import { findBareSteps } from '../../src/import/ola/find-steps.js';
 import { importOla } from '../../src/import/ola/import-ola.js';
 import { importPowerbak } from '../../src/import/powerbak/import-powerbak.js';
 import { claimer, isSystemName } from '../../src/inventory/names.js';
-import { selectNames } from '../../src/sqlserver/catalog/select-names.js';
+import { selectNames } from '../../src/sqlserver/catalog/selection/select-names.js';
 import { bracket, startEstate } from '../support/estate.js';
 
 // Each property asks a server what the policies' queries find, and compares that with the old tool's own rules.

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { UnreadableBackupError } from '../../src/media/backup-file.js';
-import { expandXpress } from '../../src/media/expand-xpress.js';
+import { expandXpress } from '../../src/media/containers/expand-xpress.js';
 import { readBackupFile } from '../../src/media/read-backup-file.js';
 import { inspectionJson } from '../../src/report/inspection.js';
 import { hasCorpus } from '../support/corpus.js';

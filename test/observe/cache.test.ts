@@ -5,7 +5,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { cacheFile } from '../../src/observe/cache-file.js';
 import { listStore } from '../../src/observe/files/list-store.js';
 import { emptyMemory, keptHistory } from '../../src/observe/memory.js';
-import { readHistory } from '../../src/sqlserver/catalog/read-history.js';
+import { readHistory } from '../../src/sqlserver/catalog/backups/read-history.js';
 import { readServerInfo } from '../../src/sqlserver/catalog/read-server-info.js';
 import { openServer } from '../../src/sqlserver/sql-server.js';
 import { bytesAt, countOfLogs } from '../../src/stores/packed-logs.js';

@@ -48,7 +48,7 @@ test('the sandbox is a second opinion, and the product has no path for it', () =
   const used = own.filter(({ from }) => folderOf(from) === 'sandbox').map(({ to }) => folderOf(to));
   expect([...new Set(used)].sort()).toEqual(['common', 'media', 'sandbox']);
   const users = own.filter(({ from, to }) => folderOf(to) === 'sandbox' && folderOf(from) !== 'sandbox');
-  expect([...new Set(users.map(({ from }) => from))]).toEqual(['cli/sandbox-sql.ts', 'cli/sandbox.ts']);
+  expect([...new Set(users.map(({ from }) => from))]).toEqual(['cli/sandbox/sandbox-sql.ts', 'cli/sandbox/sandbox.ts']);
 });
 
 test('only sqlserver knows tedious', () => {

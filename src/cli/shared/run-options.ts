@@ -1,6 +1,6 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { messageOf, PowerbakError } from '../../common/errors.js';
-import { parseDuration } from '../../config/parse-duration.js';
+import { parseDuration } from '../../config/values/parse-duration.js';
 import type { Scope } from '../../inventory/scope.js';
 
 export function shardOption(): Option {

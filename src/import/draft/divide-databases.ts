@@ -1,5 +1,5 @@
 import { groupBy } from '../../common/collections.js';
-import { combineQueries } from '../../sqlserver/catalog/combine-queries.js';
+import { combineQueries } from '../../sqlserver/catalog/selection/combine-queries.js';
 import type { Job } from '../job.js';
 import { type Doubt, type Group, groupDatabases, isPattern, isSystem, matches } from './group-databases.js';
 import { findRegions, type Member, type Region } from './regions.js';

@@ -1,5 +1,5 @@
 import { groupBy, unique } from '../../common/collections.js';
-import { inGroupsQuery, OUTSIDE_GROUPS_QUERY } from '../../sqlserver/catalog/selection-queries.js';
+import { inGroupsQuery, OUTSIDE_GROUPS_QUERY } from '../../sqlserver/catalog/selection/selection-queries.js';
 import type { Job, Selection } from '../job.js';
 import { type Doubt, groupDatabases, isPattern } from './group-databases.js';
 

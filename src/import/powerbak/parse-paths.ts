@@ -1,5 +1,5 @@
 import { baseName, folderOf } from '../../common/server-path.js';
-import { namesLikeQuery } from '../../sqlserver/catalog/selection-queries.js';
+import { namesLikeQuery } from '../../sqlserver/catalog/selection/selection-queries.js';
 import { covers } from '../draft/patterns.js';
 import { tidyFolder } from '../draft/write-stores.js';
 import { type Selection, SYSTEM_DATABASES } from '../job.js';

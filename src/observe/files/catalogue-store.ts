@@ -7,7 +7,7 @@ import type { Backup, Fault, ObservedStore, Place, Stray } from '../../inventory
 import type { Writers } from '../../inventory/writers.js';
 import { assembleBackups } from '../../media/assemble-backups.js';
 import type { BackupFile, BackupHeader } from '../../media/backup-file.js';
-import { isLeftover } from '../../media/powerbak-archive.js';
+import { isLeftover } from '../../media/containers/powerbak-archive.js';
 import { isPartialTransfer } from '../../stores/partial-transfer.js';
 import type { Listing, StoreFile } from '../../stores/store.js';
 import {

@@ -5,7 +5,7 @@ import { familyOf, redoPointOf } from '../../inventory/lineage.js';
 import { goodPlace } from '../../inventory/managed-database.js';
 import { isPassive } from '../../inventory/names.js';
 import type { Backup, ObservedServer } from '../../inventory/observed-state.js';
-import { readBackupSetGuid } from '../../sqlserver/catalog/read-header.js';
+import { readBackupSetGuid } from '../../sqlserver/catalog/backups/read-header.js';
 import { failureOf, isFileInUse } from '../../sqlserver/sql-error.js';
 import type { Connections } from '../connections.js';
 

@@ -2,8 +2,8 @@ import { groupBy } from '../../common/collections.js';
 import { primaryFileOf, wasMadeAs } from '../../inventory/file-moves.js';
 import { familyOf } from '../../inventory/lineage.js';
 import { isPassive } from '../../inventory/names.js';
+import { readPrimaryFiles } from '../../sqlserver/catalog/backups/read-history.js';
 import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
-import { readPrimaryFiles } from '../../sqlserver/catalog/read-history.js';
 import type { SqlRunner } from '../../sqlserver/sql-server.js';
 
 /** The path of the primary file for each backup on some forks, by the backup's GUID. */

@@ -1,7 +1,7 @@
 // A month of logs is thousands of rows for each database, alike but for a few numbers. Those are kept in one buffer.
 
 import type { Lsn } from '../../chain/backup-set.js';
-import type { HistoryEntry } from '../../sqlserver/catalog/read-history.js';
+import type { HistoryEntry } from '../../sqlserver/catalog/backups/read-history.js';
 import { formatLogName, logStemIn, parseLogName } from '../../stores/packed-logs.js';
 import { ownPathOf } from '../../stores/store-layout.js';
 import { isAlike } from './recorded-backup.js';

@@ -1,7 +1,7 @@
 import type { BackupType, Lsn } from '../../chain/backup-set.js';
 import { baseName } from '../../common/server-path.js';
 import type { Backup, Place } from '../../inventory/observed-state.js';
-import type { HistoryEntry } from '../../sqlserver/catalog/read-history.js';
+import type { HistoryEntry } from '../../sqlserver/catalog/backups/read-history.js';
 import type { StoreFile } from '../../stores/store.js';
 
 // Another tool's logs are in no series, and a million rows as plain objects take over a gigabyte. One database's are

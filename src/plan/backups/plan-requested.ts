@@ -1,7 +1,7 @@
 import type { BackupType } from '../../chain/backup-set.js';
 import { unique } from '../../common/collections.js';
 import type { Problem } from '../../common/problem.js';
-import { whichDatabase } from '../../config/database-names.js';
+import { whichDatabase } from '../../config/check/database-names.js';
 import type { DesiredState, Policy } from '../../config/desired-state.js';
 import { answering } from '../../inventory/estate-inventory.js';
 import { gatherDatabases } from '../../inventory/gather-databases.js';

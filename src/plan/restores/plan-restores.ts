@@ -5,7 +5,7 @@ import type { ManagedDatabase } from '../../inventory/managed-database.js';
 import { type Backup, type ObservedServer, targetKey } from '../../inventory/observed-state.js';
 import type { DatabaseFile } from '../../media/backup-file.js';
 import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
-import { copyFileStatement } from '../../sqlserver/copy-files.js';
+import { copyFileStatement } from '../../sqlserver/files/copy-files.js';
 import { restoreStatement } from '../../sqlserver/statements/restore-statement.js';
 import type { Action, Expectation, RestoreStep, Staged } from '../action.js';
 import { addAction, type Draft, idsOf } from '../draft.js';

@@ -1,6 +1,6 @@
 import { PowerbakError } from '../../common/errors.js';
 import type { Problem } from '../../common/problem.js';
-import { rightForm } from '../../config/database-names.js';
+import { rightForm } from '../../config/check/database-names.js';
 import type { DesiredState } from '../../config/desired-state.js';
 import { matchesPattern, nameKey } from '../../inventory/names.js';
 import { isKnown, type ObservedServer, type ObservedState } from '../../inventory/observed-state.js';

@@ -1,7 +1,7 @@
 import { groupBy } from '../../common/collections.js';
 import { count } from '../../common/units.js';
 import { type ObservedServer, targetKey } from '../../inventory/observed-state.js';
-import { canCopyFiles } from '../../sqlserver/copy-files.js';
+import { canCopyFiles } from '../../sqlserver/files/copy-files.js';
 import { copyNotes } from '../../sqlserver/notes.js';
 import { addAction, type Draft } from '../draft.js';
 

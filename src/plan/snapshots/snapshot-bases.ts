@@ -4,7 +4,7 @@ import { isOnLineage } from '../../inventory/lineage.js';
 import { isRestorable, type ManagedDatabase } from '../../inventory/managed-database.js';
 import { type Backup, isKnown, volumeKey } from '../../inventory/observed-state.js';
 import type { SnapshotFile } from '../../snapshots/snapshot-record.js';
-import { canCopyFiles } from '../../sqlserver/copy-files.js';
+import { canCopyFiles } from '../../sqlserver/files/copy-files.js';
 import type { BackupMedia } from '../../sqlserver/statements/media-clauses.js';
 import type { Draft } from '../draft.js';
 import { comesAfter } from '../retention/keep-reasons.js';

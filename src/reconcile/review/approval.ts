@@ -6,8 +6,8 @@ import { findDatabase, isPassive } from '../../inventory/names.js';
 import { isKnown, type ObservedState } from '../../inventory/observed-state.js';
 import { type Action, isSeed, type Plan, type Replacement } from '../../plan/action.js';
 import { PASSIVE } from '../../plan/restores/plan-restores.js';
+import { summarizeActions } from '../../report/describe/summarize-actions.js';
 import type { ActionJson } from '../../report/run-report.js';
-import { summarizeActions } from '../../report/summarize-actions.js';
 
 type Step = Pick<ActionJson, 'id' | 'kind' | 'server' | 'database' | 'destructive' | 'store' | 'files'>;
 

@@ -1,5 +1,5 @@
 import type { Problem } from '../../common/problem.js';
-import type { ShownProblem } from '../../report/describe-problems.js';
+import type { ShownProblem } from '../../report/describe/describe-problems.js';
 
 /** The two looks are a moment apart, so ages and times may differ. The rest, such as a host or a path, must not. */
 const TIMES = /\d{4}-\d\d-\d\dT[\d:.]+Z|(?<= |\()\d+[dhms]( \d+[hms])?(?![\w-])/g;

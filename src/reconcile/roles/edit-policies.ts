@@ -5,7 +5,7 @@ import { unique } from '../../common/collections.js';
 import { type DesiredState, type Policy, standbyName } from '../../config/desired-state.js';
 import { checkDesiredState } from '../../config/parse-desired-state.js';
 import type { ConfigFile } from '../../config/read-config-files.js';
-import { openSource } from '../../config/read-entries.js';
+import { openSource } from '../../config/yaml/read-entries.js';
 import { claimer } from '../../inventory/names.js';
 import { type Move, renamed } from './find-moves.js';
 

@@ -4,7 +4,7 @@ import { protectedFor } from '../../status/age-status.js';
 import type { DatabaseStatus } from '../../status/database-status.js';
 import type { Verdict } from '../../status/objective.js';
 import type { StandbyStatus } from '../../status/standby-status.js';
-import { isChainUnread, isDrillUnread } from '../describe-verdict.js';
+import { isChainUnread, isDrillUnread } from '../describe/describe-verdict.js';
 import { type Html, html } from './html.js';
 import { gapsOf, shortTime, timeline } from './timeline.js';
 

@@ -1,7 +1,7 @@
 import type { Span } from '../../chain/recoverable-spans.js';
 import { formatBytes, formatDuration, formatInstant, MINUTE } from '../../common/units.js';
 import type { DatabaseStatus } from '../../status/database-status.js';
-import { isChainUnread } from '../describe-verdict.js';
+import { isChainUnread } from '../describe/describe-verdict.js';
 import { type Html, html } from './html.js';
 
 // A mark gives only its age in minutes. The style sheet places it, so one variable changes the range of every row.

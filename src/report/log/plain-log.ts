@@ -1,6 +1,6 @@
 import { printable } from '../../common/printable.js';
 import { formatDuration, SECOND } from '../../common/units.js';
-import type { Style } from '../style.js';
+import type { Style } from '../layout/style.js';
 
 interface Entry extends Record<string, unknown> {
   level: string;

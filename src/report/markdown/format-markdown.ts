@@ -1,10 +1,10 @@
 import { groupBy, sumBy, unique } from '../../common/collections.js';
 import { count, formatBytes } from '../../common/units.js';
 import type { Action } from '../../plan/action.js';
-import { placeOfProblem, type ShownProblem } from '../describe-problems.js';
+import { placeOfProblem, type ShownProblem } from '../describe/describe-problems.js';
+import { summarizeActions } from '../describe/summarize-actions.js';
+import { someOf } from '../layout/some-of.js';
 import { describeRoutine, type Effect, type ReviewReport } from '../review-report.js';
-import { someOf } from '../some-of.js';
-import { summarizeActions } from '../summarize-actions.js';
 import { escapeMarkdown, fitLines, table } from './markdown.js';
 
 /** Bytes for each part. Together they stay well under the 65,536 characters of a GitHub comment. */

@@ -3,10 +3,10 @@ import { printable } from '../../common/printable.js';
 import type { Problem } from '../../common/problem.js';
 import { formatInstant } from '../../common/units.js';
 import type { Verdict } from '../../status/objective.js';
-import { countProblems, placeOfProblem } from '../describe-problems.js';
-import { describeVerdict } from '../describe-verdict.js';
+import { countProblems, placeOfProblem } from '../describe/describe-problems.js';
+import { describeVerdict } from '../describe/describe-verdict.js';
+import { summarizeActions } from '../describe/summarize-actions.js';
 import type { RunReport } from '../run-report.js';
-import { summarizeActions } from '../summarize-actions.js';
 import { isWorthNotice, type ProblemChanges } from './compare-problems.js';
 
 /** What is sent. The generic webhook gets it as it is. */

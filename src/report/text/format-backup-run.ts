@@ -1,9 +1,9 @@
 import { printable } from '../../common/printable.js';
 import { count } from '../../common/units.js';
 import { TYPE_NAMES } from '../../inventory/describe.js';
-import { countProblems } from '../describe-problems.js';
+import { countProblems } from '../describe/describe-problems.js';
+import type { Style } from '../layout/style.js';
 import type { RunReport } from '../run-report.js';
-import type { Style } from '../style.js';
 import { formatProblems } from './format-problems.js';
 
 /** Whoever asks for a backup wants to know where it went. */

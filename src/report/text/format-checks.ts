@@ -1,7 +1,7 @@
 import { groupBy } from '../../common/collections.js';
 import { printable } from '../../common/printable.js';
 import { count } from '../../common/units.js';
-import type { Style } from '../style.js';
+import type { Style } from '../layout/style.js';
 
 export interface Check {
   /** Such as `server prod` or `store nas`. */

@@ -4,7 +4,7 @@ import { TYPE_NAMES } from '../../inventory/describe.js';
 import type { BackupHeader } from '../../media/backup-file.js';
 import { hasOnlyFiles, type SnapshotEntry } from '../../snapshots/snapshot-record.js';
 import { releaseName } from '../../sqlserver/catalog/read-server-info.js';
-import { formatAtOffset, formatMoment } from '../describe-backup.js';
+import { formatAtOffset, formatMoment } from '../describe/describe-backup.js';
 import type { InspectedDatabase, InspectedFile, Inspection } from '../inspection.js';
 
 /** Files named one by one are shown in full. A folder gets a line a backup, then what each database can recover. */

@@ -3,10 +3,10 @@ import { printable } from '../../common/printable.js';
 import { count, formatBytes, formatDuration, SECOND } from '../../common/units.js';
 import { TYPE_NAMES } from '../../inventory/describe.js';
 import type { BackupList, ListedBackup, ListedDatabase } from '../../status/list-backups.js';
-import { formatAtOffset } from '../describe-backup.js';
-import { plain, type Style } from '../style.js';
+import { formatAtOffset } from '../describe/describe-backup.js';
+import { formatTable } from '../layout/format-table.js';
+import { plain, type Style } from '../layout/style.js';
 import { formatProblems } from './format-problems.js';
-import { formatTable } from './format-table.js';
 
 const FAULTS = { damaged: 'DAMAGED', incomplete: 'INCOMPLETE', unknown: 'UNREADABLE', archived: 'archived' };
 

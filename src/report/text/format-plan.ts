@@ -2,11 +2,11 @@ import { groupBy, sumBy, unique } from '../../common/collections.js';
 import { printable } from '../../common/printable.js';
 import { count, formatBytes } from '../../common/units.js';
 import type { Action, ActionResult, Plan } from '../../plan/action.js';
-import { countProblems } from '../describe-problems.js';
+import { countProblems } from '../describe/describe-problems.js';
+import { runsOf, summarizeActions } from '../describe/summarize-actions.js';
+import { someOf } from '../layout/some-of.js';
+import { plain, type Style } from '../layout/style.js';
 import type { RunReport } from '../run-report.js';
-import { someOf } from '../some-of.js';
-import { plain, type Style } from '../style.js';
-import { runsOf, summarizeActions } from '../summarize-actions.js';
 import { formatProblems } from './format-problems.js';
 
 export interface TextOptions {

@@ -1,8 +1,8 @@
 import { groupBy } from '../../common/collections.js';
 import { printable } from '../../common/printable.js';
-import { placeOfProblem, type ShownProblem } from '../describe-problems.js';
-import { someOf } from '../some-of.js';
-import type { Style } from '../style.js';
+import { placeOfProblem, type ShownProblem } from '../describe/describe-problems.js';
+import { someOf } from '../layout/some-of.js';
+import type { Style } from '../layout/style.js';
 
 /** More than these, with one text, are told as one. */
 const MOST_LISTED = 3;

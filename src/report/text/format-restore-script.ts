@@ -1,8 +1,8 @@
 import { printable } from '../../common/printable.js';
 import { readmitStatement } from '../../sqlserver/statements/database-statements.js';
 import { STOP_ON_ERROR, USE_MASTER } from '../../sqlserver/statements/restore-stops.js';
+import { plain } from '../layout/style.js';
 import type { DatabaseReport, RestoreReport } from '../restore-report.js';
-import { plain } from '../style.js';
 import { formatProblems } from './format-problems.js';
 import { describeRestore, numbered } from './format-restore.js';
 

@@ -1,8 +1,8 @@
 import { printable } from '../../common/printable.js';
 import { count } from '../../common/units.js';
 import { TYPE_NAMES } from '../../inventory/describe.js';
+import type { Style } from '../layout/style.js';
 import type { CopyReport, DatabaseReport, RestoreReport, StepReport } from '../restore-report.js';
-import type { Style } from '../style.js';
 import { formatProblems } from './format-problems.js';
 
 const SHOWN_AT_EACH_END = 4;

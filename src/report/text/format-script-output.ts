@@ -1,7 +1,7 @@
 import { printable } from '../../common/printable.js';
 import { count } from '../../common/units.js';
 import type { ScriptColumn, ScriptOutput } from '../../sqlserver/script/run-script.js';
-import { formatTable } from './format-table.js';
+import { formatTable } from '../layout/format-table.js';
 
 /** Rows that are wider than `width` are given as one line for each column, as RESTORE HEADERONLY needs. */
 export function formatScriptOutput(output: ScriptOutput, width: number): string {

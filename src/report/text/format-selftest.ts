@@ -1,7 +1,7 @@
 import { groupBy, unique } from '../../common/collections.js';
 import { count } from '../../common/units.js';
+import type { Style } from '../layout/style.js';
 import type { NotRun, SelftestCheck, SelftestPlan, SelftestReport } from '../selftest-report.js';
-import type { Style } from '../style.js';
 import { formatProblems } from './format-problems.js';
 
 const STORES: Record<SelftestPlan['store'], string> = {

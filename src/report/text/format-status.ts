@@ -8,12 +8,12 @@ import type { Explanation } from '../../status/explain-retention.js';
 import type { Objective, Verdict } from '../../status/objective.js';
 import type { VolumeStatus } from '../../status/snapshot-status.js';
 import type { StandbyStatus } from '../../status/standby-status.js';
-import { describeLeftovers } from '../describe-leftovers.js';
-import { describeSkippedLogs, describeVerdict, isChainUnread, isDrillUnread } from '../describe-verdict.js';
-import { plain, type Style } from '../style.js';
+import { describeLeftovers } from '../describe/describe-leftovers.js';
+import { describeSkippedLogs, describeVerdict, isChainUnread, isDrillUnread } from '../describe/describe-verdict.js';
+import { formatTable } from '../layout/format-table.js';
+import { plain, type Style } from '../layout/style.js';
+import { wrap } from '../layout/wrap.js';
 import { formatProblems } from './format-problems.js';
-import { formatTable } from './format-table.js';
-import { wrap } from './wrap.js';
 
 const STATES: Record<Verdict, string> = { met: 'protected', missed: 'UNPROTECTED', unknown: 'UNKNOWN' };
 const COLOURS = { met: 'green', missed: 'red', unknown: 'yellow' } as const;

@@ -1,9 +1,9 @@
 import { groupBy, sumBy } from '../../common/collections.js';
 import { count, formatBytes } from '../../common/units.js';
-import { plain, type Style } from '../style.js';
+import { formatTable } from '../layout/format-table.js';
+import { plain, type Style } from '../layout/style.js';
 import type { VerifiedFile, VerifyReport } from '../verify-report.js';
 import { formatProblems } from './format-problems.js';
-import { formatTable } from './format-table.js';
 
 const WORDS = { sound: 'sound', damaged: 'DAMAGED', differs: 'IN DOUBT', unread: 'NOT CHECKED', archived: 'archived' };
 

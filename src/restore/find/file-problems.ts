@@ -2,7 +2,7 @@ import type { BackupSet } from '../../chain/backup-set.js';
 import type { Problem } from '../../common/problem.js';
 import type { IncompleteBackup } from '../../media/assemble-backups.js';
 import type { Unreadable } from '../../media/file-result.js';
-import { describeBackup } from '../../report/describe-backup.js';
+import { describeBackup } from '../../report/describe/describe-backup.js';
 
 interface Located {
   path: string;

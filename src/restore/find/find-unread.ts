@@ -1,7 +1,7 @@
 import type { BackupSet } from '../../chain/backup-set.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import { isLeftover } from '../../media/powerbak-archive.js';
-import { describeBackup } from '../../report/describe-backup.js';
+import { isLeftover } from '../../media/containers/powerbak-archive.js';
+import { describeBackup } from '../../report/describe/describe-backup.js';
 import { ownPathOf, parseOwnPath, safeName } from '../../stores/store-layout.js';
 import type { UnreadableFile } from './find-backups.js';
 import type { Place } from './places.js';

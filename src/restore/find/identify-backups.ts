@@ -6,7 +6,7 @@ import { isTailBackup } from '../../inventory/describe.js';
 import { type Inventory, type ServerCatalog, takeInventory } from '../../inventory/inventory.js';
 import { findWriters } from '../../inventory/writers.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import type { HistoryEntry } from '../../sqlserver/catalog/read-history.js';
+import type { HistoryEntry } from '../../sqlserver/catalog/backups/read-history.js';
 import { ownPathOf } from '../../stores/store-layout.js';
 import { snapshotOf } from '../snapshots/snapshot-backups.js';
 import type { Part } from './staging.js';

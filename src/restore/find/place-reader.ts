@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { joinServerPath } from '../../common/server-path.js';
 import { type BackupFile, UnreadableBackupError } from '../../media/backup-file.js';
+import { isLeftover } from '../../media/containers/powerbak-archive.js';
 import type { FileResult } from '../../media/file-result.js';
-import { isLeftover } from '../../media/powerbak-archive.js';
 import { leftover } from '../../media/unreadable.js';
-import { readHeader } from '../../sqlserver/catalog/read-header.js';
+import { readHeader } from '../../sqlserver/catalog/backups/read-header.js';
 import type { TargetServer } from '../target-server.js';
 import type { Place } from './places.js';
 import { readFiles } from './read-files.js';

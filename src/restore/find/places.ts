@@ -7,7 +7,7 @@ import { type DesiredState, named, type Policy, type StoreConfig, storePathFor }
 import { didYouMean } from '../../config/did-you-mean.js';
 import { storesOf } from '../../inventory/managed-database.js';
 import { claimer } from '../../inventory/names.js';
-import { readTextFile } from '../../sqlserver/read-text-file.js';
+import { readTextFile } from '../../sqlserver/files/read-text-file.js';
 import type { SqlServer } from '../../sqlserver/sql-server.js';
 import { folderStore } from '../../stores/folder-store.js';
 import { openStore } from '../../stores/open-store.js';

@@ -6,7 +6,7 @@ import { isChainLog } from '../../inventory/descent/run.js';
 import type { Inventory } from '../../inventory/inventory.js';
 import { matchesPattern } from '../../inventory/names.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import type { HistoryEntry } from '../../sqlserver/catalog/read-history.js';
+import type { HistoryEntry } from '../../sqlserver/catalog/backups/read-history.js';
 import { databaseFolderIn, ownPathOf, parseOwnPath, plannedAt, safeName } from '../../stores/store-layout.js';
 import type { RestoreRequest } from '../restore-request.js';
 import type { TargetServer } from '../target-server.js';

@@ -1,7 +1,7 @@
 import { unique } from '../../common/collections.js';
 import type { Problem } from '../../common/problem.js';
 import { formatInstant } from '../../common/units.js';
-import { whichDatabase } from '../../config/database-names.js';
+import { whichDatabase } from '../../config/check/database-names.js';
 import type { Policy } from '../../config/desired-state.js';
 import { allRunsOf, backupsUntilLeft, meaningAt, type Names, wasWrittenBy } from '../../inventory/descent/by-name.js';
 import type { Database } from '../../inventory/descent/family.js';

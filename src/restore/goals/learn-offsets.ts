@@ -4,7 +4,7 @@
 import { maxBy } from '../../common/collections.js';
 import type { Problem } from '../../common/problem.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import { readRecordedOffsets } from '../../sqlserver/catalog/read-restores.js';
+import { readRecordedOffsets } from '../../sqlserver/catalog/backups/read-restores.js';
 import { failureOf } from '../../sqlserver/sql-error.js';
 import { loadHistoryStatement } from '../../sqlserver/statements/restore-statement.js';
 import { withFittingSizes } from '../../sqlserver/with-fitting-sizes.js';

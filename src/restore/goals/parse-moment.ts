@@ -1,7 +1,7 @@
 import { unique } from '../../common/collections.js';
 import { PowerbakError } from '../../common/errors.js';
 import { MINUTE } from '../../common/units.js';
-import { parseDuration } from '../../config/parse-duration.js';
+import { parseDuration } from '../../config/values/parse-duration.js';
 import { Refused } from '../refuse.js';
 
 /** A `wallClock` has the digits that the source's clock showed, as if they were UTC. */

@@ -1,6 +1,6 @@
 import { sendRestore, withFreeDirectory } from '../../apply/send-restore.js';
 import { messageOf, PowerbakError } from '../../common/errors.js';
-import { describeBackup } from '../../report/describe-backup.js';
+import { describeBackup } from '../../report/describe/describe-backup.js';
 import type { RunResult, Session } from '../../sqlserver/session.js';
 import { failureOf } from '../../sqlserver/sql-error.js';
 import { Refused } from '../refuse.js';

@@ -3,7 +3,7 @@ import { messageOf, PowerbakError } from '../../common/errors.js';
 import type { Backup } from '../../media/assemble-backups.js';
 import { type BackupHeader, UnreadableBackupError } from '../../media/backup-file.js';
 import { certificateObstacle } from '../../plan/restores/find-obstacle.js';
-import { readBackupSetGuid, readHeader } from '../../sqlserver/catalog/read-header.js';
+import { readBackupSetGuid, readHeader } from '../../sqlserver/catalog/backups/read-header.js';
 import { failureOf } from '../../sqlserver/sql-error.js';
 import type { Part } from '../find/staging.js';
 import { Refused } from '../refuse.js';

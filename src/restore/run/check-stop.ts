@@ -1,7 +1,7 @@
 import { clearOf } from '../../chain/backup-times.js';
 import { MINUTE } from '../../common/units.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import { readHeader } from '../../sqlserver/catalog/read-header.js';
+import { readHeader } from '../../sqlserver/catalog/backups/read-header.js';
 import type { Part } from '../find/staging.js';
 import { offsetsShowing } from '../goals/source-clock.js';
 import { repeatedHourRefusal } from '../goals/stop-time.js';

@@ -5,7 +5,7 @@ import { standbyObstacle, versionObstacle } from '../../plan/restores/find-obsta
 import { canKeepCdc } from '../../plan/restores/finish-restore.js';
 import { readVolumeOf } from '../../sqlserver/catalog/free-space.js';
 import { readBuild } from '../../sqlserver/catalog/read-build.js';
-import { pathKind } from '../../sqlserver/server-files.js';
+import { pathKind } from '../../sqlserver/files/server-files.js';
 import { Refused } from '../refuse.js';
 import type { RestoreJob } from '../restore-job.js';
 import type { RestorePlan } from '../steps/plan-restore.js';

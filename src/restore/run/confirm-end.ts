@@ -1,5 +1,5 @@
 // Recovery cannot be undone, so it waits for evidence from the server that the restore got where it was meant to.
-import { readLastStop } from '../../sqlserver/catalog/read-restores.js';
+import { readLastStop } from '../../sqlserver/catalog/backups/read-restores.js';
 import { readDatabaseNow } from '../../sqlserver/catalog/recheck.js';
 import type { RunResult, Session } from '../../sqlserver/session.js';
 import { markNotReached } from '../../sqlserver/statements/restore-stops.js';

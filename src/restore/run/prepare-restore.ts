@@ -2,7 +2,7 @@ import { messageOf } from '../../common/errors.js';
 import type { Problem } from '../../common/problem.js';
 import { count } from '../../common/units.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import { readLastStop } from '../../sqlserver/catalog/read-restores.js';
+import { readLastStop } from '../../sqlserver/catalog/backups/read-restores.js';
 import { failureOf } from '../../sqlserver/sql-error.js';
 import { orphanProblem } from '../find/file-problems.js';
 import type { Part } from '../find/staging.js';

@@ -1,7 +1,7 @@
 import { messageOf } from '../../common/errors.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import { readHeader } from '../../sqlserver/catalog/read-header.js';
-import { createFolder } from '../../sqlserver/server-files.js';
+import { readHeader } from '../../sqlserver/catalog/backups/read-header.js';
+import { createFolder } from '../../sqlserver/files/server-files.js';
 import type { Session } from '../../sqlserver/session.js';
 import { verifyStatement } from '../../sqlserver/statements/restore-statement.js';
 import { withFittingSizes } from '../../sqlserver/with-fitting-sizes.js';

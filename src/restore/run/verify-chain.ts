@@ -1,4 +1,4 @@
-import { describeBackup } from '../../report/describe-backup.js';
+import { describeBackup } from '../../report/describe/describe-backup.js';
 import { verifyStatement } from '../../sqlserver/statements/restore-statement.js';
 import { withFittingSizes } from '../../sqlserver/with-fitting-sizes.js';
 import type { RestoreJob } from '../restore-job.js';

@@ -1,6 +1,6 @@
 import { UnreadableBackupError } from '../../media/backup-file.js';
-import { readSnapshotSets } from '../../sqlserver/catalog/read-header.js';
-import { pathKind } from '../../sqlserver/server-files.js';
+import { readSnapshotSets } from '../../sqlserver/catalog/backups/read-header.js';
+import { pathKind } from '../../sqlserver/files/server-files.js';
 import type { Part } from '../find/staging.js';
 import type { TargetServer } from '../target-server.js';
 import type { SnapshotStart } from './plan-snapshot.js';

@@ -2,7 +2,7 @@ import { joinServerPath } from '../../common/server-path.js';
 import { undoFileFor } from '../../inventory/file-moves.js';
 import type { Backup } from '../../media/assemble-backups.js';
 import type { SnapshotEntry } from '../../snapshots/snapshot-record.js';
-import { copyFileStatement, type FileCopy } from '../../sqlserver/copy-files.js';
+import { copyFileStatement, type FileCopy } from '../../sqlserver/files/copy-files.js';
 import type { RestoreCommand } from '../../sqlserver/statements/restore-statement.js';
 import { STOP_ON_ERROR } from '../../sqlserver/statements/restore-stops.js';
 import {

@@ -7,8 +7,8 @@ import {
   discardUnlessUsed,
   forgetCopies,
   noteCopies,
-} from '../../sqlserver/copy-files.js';
-import { deleteFile, pathKind } from '../../sqlserver/server-files.js';
+} from '../../sqlserver/files/copy-files.js';
+import { deleteFile, pathKind } from '../../sqlserver/files/server-files.js';
 import type { Session } from '../../sqlserver/session.js';
 import { failureOf } from '../../sqlserver/sql-error.js';
 import { dropStatement } from '../../sqlserver/statements/database-statements.js';

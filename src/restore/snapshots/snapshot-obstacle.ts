@@ -4,7 +4,7 @@ import type { Backup } from '../../media/assemble-backups.js';
 import { hasOnlyFiles, type SnapshotEntry } from '../../snapshots/snapshot-record.js';
 import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
 import { releaseName } from '../../sqlserver/catalog/read-server-info.js';
-import { canCopyFiles } from '../../sqlserver/copy-files.js';
+import { canCopyFiles } from '../../sqlserver/files/copy-files.js';
 import type { Part } from '../find/staging.js';
 import type { RestoreJob } from '../restore-job.js';
 import { databaseOn, type TargetServer } from '../target-server.js';

@@ -4,7 +4,7 @@ import { chooseRoute, lineOf } from '../../chain/choose-route.js';
 import type { Position } from '../../chain/position.js';
 import { recoverableSpans } from '../../chain/recoverable-spans.js';
 import type { RestorePath } from '../../chain/restore-path.js';
-import { formatMoment } from '../../report/describe-backup.js';
+import { formatMoment } from '../../report/describe/describe-backup.js';
 import { instantOf, stoppedBy, stopTimeFor } from '../goals/stop-time.js';
 import { Refused } from '../refuse.js';
 import type { Goal } from '../restore-request.js';

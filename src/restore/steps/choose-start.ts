@@ -1,7 +1,7 @@
 import { recoverableSpans } from '../../chain/recoverable-spans.js';
 import type { Problem } from '../../common/problem.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import { describeBackup, formatMoment } from '../../report/describe-backup.js';
+import { describeBackup, formatMoment } from '../../report/describe/describe-backup.js';
 import type { Part } from '../find/staging.js';
 import { Refused } from '../refuse.js';
 import type { RestoreJob } from '../restore-job.js';

@@ -1,6 +1,6 @@
 import type { BackupSet } from '../../chain/backup-set.js';
 import type { RestorePath } from '../../chain/restore-path.js';
-import type { LastStop } from '../../sqlserver/catalog/read-restores.js';
+import type { LastStop } from '../../sqlserver/catalog/backups/read-restores.js';
 import type { RestoreCommand } from '../../sqlserver/statements/restore-statement.js';
 import type { SourceClock } from '../goals/source-clock.js';
 

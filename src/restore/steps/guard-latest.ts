@@ -2,7 +2,7 @@
 // recovers it later will trust that this run exited 0.
 import { type BackupSet, isLaterThan } from '../../chain/backup-set.js';
 import type { Backup } from '../../media/assemble-backups.js';
-import { describeBackup } from '../../report/describe-backup.js';
+import { describeBackup } from '../../report/describe/describe-backup.js';
 import { orphanProblem } from '../find/file-problems.js';
 import type { Part } from '../find/staging.js';
 import { Refused } from '../refuse.js';

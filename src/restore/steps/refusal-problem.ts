@@ -4,7 +4,7 @@ import { chooseRestorePath } from '../../chain/choose-restore-path.js';
 import type { Position } from '../../chain/position.js';
 import type { Refusal, RestoreTarget } from '../../chain/restore-path.js';
 import type { Problem } from '../../common/problem.js';
-import { describeBackup, formatMoment } from '../../report/describe-backup.js';
+import { describeBackup, formatMoment } from '../../report/describe/describe-backup.js';
 
 /** Says why a target cannot be reached, and what can be. */
 export function refusalProblem(

@@ -1,6 +1,6 @@
 import { sqlError } from '../sql/errors.js';
-import { copyDatabase } from './create-database.js';
-import { saveFiles } from './database-files.js';
+import { copyDatabase } from './database/create-database.js';
+import { saveFiles } from './database/database-files.js';
 import { findDatabase, newGuid, requireDatabase, touch } from './databases.js';
 import type { AvailabilityGroup, Server } from './state.js';
 

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { PowerbakError } from '../../common/errors.js';
-import { contentPath, removeFile, setFiles } from './database-files.js';
+import { contentPath, removeFile, setFiles } from './database/database-files.js';
 import { nameKey, removeDatabase } from './databases.js';
 import { replaceHistory, type SavedHistory, saveHistory } from './history-tables.js';
 import { endSession } from './sessions.js';

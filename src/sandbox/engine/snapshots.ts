@@ -1,5 +1,5 @@
 import { sqlError } from '../sql/errors.js';
-import { saveFiles } from './database-files.js';
+import { saveFiles } from './database/database-files.js';
 import { isSystem, touch } from './databases.js';
 import { checkReadable, suspendedBy } from './sessions.js';
 import type { Database, Session } from './state.js';

@@ -1,7 +1,7 @@
 import { existsSync, mkdirSync, rmSync } from 'node:fs';
 import { baseName, folderOf, joinServerPath } from '../../common/server-path.js';
 import { existence } from '../catalog/file-views.js';
-import { readMedia } from '../engine/devices.js';
+import { readMedia } from '../engine/devices/devices.js';
 import { may } from '../engine/sessions.js';
 import type { Server } from '../engine/state.js';
 import { type Disk, osError, systemError } from '../files/disk.js';

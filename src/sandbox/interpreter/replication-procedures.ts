@@ -1,6 +1,6 @@
 import { nameKey, requireDatabase } from '../engine/databases.js';
 import { contentOf } from '../engine/log.js';
-import { requireSysadmin } from '../engine/secrets.js';
+import { requireSysadmin } from '../engine/security/secrets.js';
 import { checkWritable } from '../engine/sessions.js';
 import { addCaptureJob, dropCaptureJobs, hasCaptureJob } from '../engine/settings/change-capture.js';
 import { changeSettings } from '../engine/settings/database-objects.js';

@@ -1,12 +1,12 @@
-import { alterDatabase, applySettings, renameDatabase } from '../engine/alter-database.js';
-import { addFiles, dropFile, modifyFile } from '../engine/alter-files.js';
-import { attachDatabase } from '../engine/attach-database.js';
-import { backup } from '../engine/backup.js';
-import { checkDatabase } from '../engine/check-database.js';
-import { createDatabase, dropDatabase, type FileGroup, readFileSpec } from '../engine/create-database.js';
+import { backup } from '../engine/backup/backup.js';
+import { alterDatabase, applySettings, renameDatabase } from '../engine/database/alter-database.js';
+import { addFiles, dropFile, modifyFile } from '../engine/database/alter-files.js';
+import { attachDatabase } from '../engine/database/attach-database.js';
+import { checkDatabase } from '../engine/database/check-database.js';
+import { createDatabase, dropDatabase, type FileGroup, readFileSpec } from '../engine/database/create-database.js';
 import { isSystem, requireDatabase } from '../engine/databases.js';
 import type { Device } from '../engine/history.js';
-import { restore } from '../engine/restore.js';
+import { restore } from '../engine/restore/restore.js';
 import {
   backUpCertificate,
   createCertificate,
@@ -14,7 +14,7 @@ import {
   dropSecret,
   requireSysadmin,
   setCredential,
-} from '../engine/secrets.js';
+} from '../engine/security/secrets.js';
 import { suspendedBy } from '../engine/sessions.js';
 import { createMasterKey, createQueue, useMasterKey } from '../engine/settings/database-objects.js';
 import { suspend, thaw } from '../engine/snapshots.js';

@@ -1,10 +1,10 @@
 import { SECOND } from '../../common/units.js';
-import { attachDatabase } from '../engine/attach-database.js';
+import { attachDatabase } from '../engine/database/attach-database.js';
+import { detachDatabase } from '../engine/database/detach-database.js';
 import { nameKey } from '../engine/databases.js';
-import { detachDatabase } from '../engine/detach-database.js';
 import { deleteHistory } from '../engine/history.js';
 import { contentOf, prepareToWrite, write } from '../engine/log.js';
-import { requireSysadmin } from '../engine/secrets.js';
+import { requireSysadmin } from '../engine/security/secrets.js';
 import { sqlError } from '../sql/errors.js';
 import { type Call, type Procedure, procedure } from './procedure.js';
 

@@ -1,6 +1,6 @@
-import { copyFileStatement } from '../../sqlserver/copy-files.js';
+import { copyFileStatement } from '../../sqlserver/files/copy-files.js';
+import { deleteFile } from '../../sqlserver/files/server-files.js';
 import { lsn } from '../../sqlserver/rows.js';
-import { deleteFile } from '../../sqlserver/server-files.js';
 import { quoteText } from '../../sqlserver/statements/quote.js';
 import type { Experiment } from '../experiment.js';
 import { inspect, outcome, type Scratch } from '../lab.js';

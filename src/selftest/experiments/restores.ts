@@ -1,6 +1,6 @@
 import { baseName, folderOf } from '../../common/server-path.js';
-import { readLastStop, readRecordedOffsets } from '../../sqlserver/catalog/read-restores.js';
-import { listNames } from '../../sqlserver/server-files.js';
+import { readLastStop, readRecordedOffsets } from '../../sqlserver/catalog/backups/read-restores.js';
+import { listNames } from '../../sqlserver/files/server-files.js';
 import { checkFinished } from '../../sqlserver/sql-error.js';
 import { checkStatement, evictStatement, readmitStatement } from '../../sqlserver/statements/database-statements.js';
 import { loadHistoryStatement, restoreStateStatement } from '../../sqlserver/statements/restore-statement.js';

@@ -1,8 +1,8 @@
 // Most of the questions that the sandbox has a switch for. The others are beside the experiments that they resemble.
 
 import { SECOND } from '../../common/units.js';
+import { deleteFile } from '../../sqlserver/files/server-files.js';
 import { flag, guid, lsn } from '../../sqlserver/rows.js';
-import { deleteFile } from '../../sqlserver/server-files.js';
 import { MAX_DEVICE_LENGTH } from '../../sqlserver/statements/media-clauses.js';
 import { quoteName, quoteText, quoteWallClock } from '../../sqlserver/statements/quote.js';
 import { readRecord, writeRecord } from '../../stores/contents/records.js';

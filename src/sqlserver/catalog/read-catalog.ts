@@ -9,7 +9,7 @@ import type { SqlRunner } from '../sql-server.js';
 import type { UserAccess } from '../statements/database-statements.js';
 import { quoteText } from '../statements/quote.js';
 import { SETTING_COLUMNS, type Setting, settingsFrom } from '../statements/settings.js';
-import { backupTimes } from './backup-times.js';
+import { backupTimes } from './backups/backup-times.js';
 import { RECOVERY_COLUMNS, readEachRecoveryStatus } from './read-recovery-status.js';
 import type { ServerInfo } from './read-server-info.js';
 

@@ -1,7 +1,7 @@
 import type { Connection } from 'tedious';
 import { messageOf, PowerbakError } from '../../common/errors.js';
 import type { Server } from '../../config/desired-state.js';
-import { connect } from '../connect.js';
+import { connect } from '../connection/connect.js';
 import { quoteName } from '../statements/quote.js';
 
 export interface ScriptColumn {
