@@ -35,12 +35,12 @@ test('commands.md lists the flags of each command', async () => {
     ...command.commands.flatMap((child) => rowsOf(child, `${path} ${child.name()}`)),
   ];
   const table = read('docs/commands.md').split('## Flags')[1].split('\n## ')[0];
-  const listed = [...table.matchAll(/^\| `([a-z -]+?)(?: [^a-z`][^`]*)?` +\|(.*)/gm)].map(([, path, flags]) => [
-    path,
-    captures(flags, /`(--[a-z-]+)/g).sort(),
-  ]);
+  // A command with many flags has several rows.
+  const listed = {};
+  for (const [, path, flags] of table.matchAll(/^\| `([a-z -]+?)(?: [^a-z`][^`]*)?`[^|]*\|(.*)/gm))
+    listed[path] = [...(listed[path] ?? []), ...captures(flags, /`(--[a-z-]+)/g)].sort();
   const defined = program.commands.flatMap((command) => rowsOf(command, command.name()));
-  expect(Object.fromEntries(listed)).toEqual(Object.fromEntries(defined));
+  expect(listed).toEqual(Object.fromEntries(defined));
 });
 
 test('relative links lead to a file, and to a heading in it', () => {
