@@ -37,7 +37,8 @@ export async function answerCall(
   const name = request.url?.startsWith(ROUTE_PREFIX) ? request.url.slice(ROUTE_PREFIX.length) : '';
   const route = request.method === 'POST' ? ROUTES.get(name) : undefined;
   const entry: Record<string, unknown> = { route: route && name, from: request.socket.remoteAddress };
-  // Until something is sent, the status is that of the next thing that can go wrong.
+  // The status is set ahead of each stage to the one that its failure should give. Once the route has sent anything, it
+  // stays 200.
   response.setHeader('content-type', REPLY_TYPE).statusCode = 401;
   try {
     const grant = authorize(request, token, route?.needs ?? 'token', name === 'upload');
@@ -107,7 +108,8 @@ function end(request: IncomingMessage, response: ServerResponse, line: ReplyLine
   if (response.getHeader('content-type') === BYTES_TYPE) return;
   response.end(`${JSON.stringify(line)}\n`);
   if (request.complete) return;
-  // Closing on unread bytes would reset the connection before the sender has seen the reason.
+  // The rest of the request is read and dropped for a while. Closing on unread bytes would reset the connection before
+  // the sender has seen the error.
   const timer = setTimeout(() => request.socket.destroy(), 5 * SECOND).unref();
   request.once('end', () => clearTimeout(timer)).resume();
 }

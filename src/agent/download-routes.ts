@@ -43,7 +43,7 @@ export const download = route(
   { logged: true },
 );
 
-/** A stream may hold on to a chunk for longer than its source leaves it alone. */
+/** A source reuses its buffers, and a stream may keep a chunk for a while, so each chunk is copied. */
 async function* copies(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   for await (const chunk of chunks) yield Buffer.from(chunk);
 }

@@ -1,8 +1,9 @@
 import { DAY, HOUR, SECOND } from '../common/units.js';
 import type { Grant } from '../stores/agent/grant.js';
 
-// A sender that resumes must first read, for the checksum, all that has arrived. That may take far longer than a grant
-// lasts. So a grant that was in time to ask what has arrived is good for one upload afterwards.
+// A sender that resumes an upload must first checksum all the bytes that have already arrived, which may take far
+// longer than its grant lasts. So a grant that was valid when it asked how much has arrived stays good for one upload
+// afterwards.
 
 const SLOWEST_DISK = (1024 * 1024) / SECOND;
 

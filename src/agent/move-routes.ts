@@ -55,7 +55,10 @@ export const readThrough = route({ ...PLACE, stallTimeout: 'number' }, (input, c
   return reporting(call, stallTimeout, (options) => digestSource(path, source, lane, options));
 });
 
-/** The copy watches for stalls itself, so the caller hears from it on a timer: silence means that the agent is gone. */
+/**
+ * Runs a copy and reports to the caller on a timer, even while no bytes move. The copy detects its own stalls, so
+ * silence tells the caller only that the agent is gone.
+ */
 async function reporting<T>(
   call: Call,
   stallTimeout: number,

@@ -34,7 +34,8 @@ interface Written extends Pick<AgentSettings, 'token' | 'tls' | 'volumes'> {
   folders: Record<string, { path: string; appendOnly?: number }>;
 }
 
-// The config reader knows a value's kind by its definition's name, so this schema uses the main schema's names.
+// The config reader picks a value's parser by the name of its schema definition, so this schema uses the same names as
+// the main one.
 const SCHEMA = JSON.parse(readFileSync(new URL('../../schemas/agent.schema.json', import.meta.url), 'utf8'));
 
 export async function readAgentSettings(path: string): Promise<AgentSettings> {
@@ -69,7 +70,7 @@ function build({ listen, folders, ...rest }: Written, root: Place): AgentSetting
   return address && { ...rest, ...address, file: resolve(root.source.path), folders: new Map(served) };
 }
 
-/** A second way to the same files would get round `appendOnly`. */
+/** Refuses nested folders: a caller could get round the `appendOnly` of one by reaching its files through the other. */
 function checkOverlap(folder: Folder, served: [string, Folder][], place: Place): void {
   const [outer] = served.find(([, other]) => other !== folder && isWithin(folder.root, other.root)) ?? [];
   if (outer) fail(place, `It lies within the folder "${outer}".`, 'Serve each file through one folder only.');

@@ -8,7 +8,9 @@ export interface Call {
   settings: AgentSettings;
   /** Fires when the caller hangs up. */
   signal: AbortSignal;
-  /** Tells the caller that the work is advancing. After some seconds of silence, it gives up. Cheap to call often. */
+  /**
+   * Tells the caller that the work is advancing, since it gives up after some seconds of silence. Cheap to call often.
+   */
   alive(): void;
   /** Sends the caller's `onEvent` a value. */
   emit(event: unknown): Promise<void>;

@@ -4,10 +4,13 @@ import { isPrivateChannel } from '../stores/http/is-loopback.js';
 import type { Receipt, Renewal, SignedLink } from '../stores/transfer/links.js';
 import { type Call, route } from './route.js';
 
-/** By transfer and link. */
+/** The transfers that wait for a renewed link, keyed by the transfer's id and the link's position. */
 const waiting = new Map<string, (renewal: Renewal) => void>();
 
-/** Checks a link, and gives it back the functions that stayed with the controller, as messages to that. */
+/**
+ * Checks a link that the controller sent. Its `renew` and `onReceipt` functions cannot travel as JSON, so they are
+ * rebuilt here as messages to the controller.
+ */
 export function receiveLink<Link extends SignedLink & Renewal>(
   call: Call,
   id: unknown,
@@ -21,7 +24,7 @@ export function receiveLink<Link extends SignedLink & Renewal>(
   call.response.once('close', () => waiting.delete(key));
   let renewing: Promise<Renewal> | undefined;
   const ask = async (): Promise<Renewal> => {
-    // If no answer comes, the transfer stalls.
+    // This has no time limit of its own: if no answer comes, the transfer's stall timeout ends it.
     const renewal = await new Promise<Renewal>((resolve) => {
       waiting.set(key, resolve);
       tell({ link: position, needsRenewal: true });

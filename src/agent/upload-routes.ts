@@ -26,12 +26,12 @@ function granted(call: Call) {
   return { grant: call.grant, folder, path, replace, file: `${folder.root}/${path}` };
 }
 
-/** How much of the file need not be sent. */
+/** Tells a sender how many bytes of the file are here already, so that it can resume after them. */
 export const held = route(
   FILE,
   async ({ stallTimeout, ...source }, call) => {
     const { grant, folder, path, replace, file } = granted(call);
-    // This side may not have noticed a cut yet. Until it does, the earlier upload holds the partial file.
+    // An earlier upload of this file whose connection was cut may still have the partial file open. End it first.
     for (const earlier of receiving) {
       const cut = earlier.call.signal.aborted || performance.now() - earlier.lastMoved > stallTimeout;
       if (earlier.file !== file || !cut) continue;
@@ -61,7 +61,7 @@ export const upload = route(
       };
       return fileSink(folder, path, replace)(described, { ...flow, alive });
     };
-    // The sender may itself be waiting out a stall, at another of its destinations.
+    // Twice the sender's stall timeout, because the sender may be waiting out a stall at another of its destinations.
     const options = { signal: call.signal, stallTimeout: 2 * stallTimeout + 5 * SECOND };
     entry.done = copyBytesTo(path, async () => bodySource(call, path, source, offset, moved), { open }, options);
     receiving.add(entry);

@@ -7,10 +7,13 @@ import { badRequest, type Call, type Fields, type Input, type Route, route } fro
 
 const VOLUME = { provider: 'string', volume: 'string', expose: 'string' } as const;
 const NAME = { name: 'string' } as const;
-/** A hung mount has no time limit. After this the agent falls silent, and the caller gives up. */
+/**
+ * How long the agent keeps saying that a volume call is alive. A call on a hung mount never ends, so after this the
+ * agent falls silent and the caller gives up.
+ */
 const LONGEST_CALL = HOUR / 2;
 
-/** The caller's settings only pick one of the agent's own. */
+/** Finds the volume in the agent's own settings. The caller only picks one, and cannot supply paths or commands. */
 function declaredVolume({ settings }: Call, wanted: Input<typeof VOLUME>): Volume {
   const declared = settings.volumes.find(({ volume }) => samePath(volume, wanted.volume));
   if (!declared) {
@@ -34,7 +37,8 @@ function volumeRoute<const Own extends Fields>(
 ): [string, Route] {
   const answer = async (input: Input<typeof VOLUME & Own>, call: Call): Promise<unknown> => {
     const volume = declaredVolume(call, input as Input<typeof VOLUME>);
-    // Commands have time limits of their own, which may be longer than the caller waits in silence.
+    // A provider's commands have their own time limits, which may be longer than the caller waits in silence. So the
+    // agent says that it is alive while they run.
     const timer = setInterval(call.alive, SECOND / 2);
     const patience = setTimeout(() => clearInterval(timer), LONGEST_CALL);
     return run(volume, input, call).finally(() => {
@@ -52,7 +56,7 @@ function pathsIn(field: string, value: unknown): string[] {
 
 export const VOLUME_ROUTES = [
   volumeRoute('list', { paths: 'object' }, async (volume, { paths }) => volume.list(pathsIn('paths', paths))),
-  // The first release sends no files.
+  // A controller of the first release sends no `files`.
   volumeRoute('prepare', NAME, async (volume, input) =>
     volume.prepare(input.name, 'files' in input ? pathsIn('files', input.files) : []),
   ),

@@ -1,4 +1,5 @@
-// `doctor` deletes its test backup, but msdb keeps the row. Taken for a lost backup, it would alarm every first plan.
+// `doctor` deletes its test backup, but msdb keeps the row. The file's name lets a plan recognise that row, which it
+// would otherwise report as a lost backup.
 
 /** `id` is 16 hex digits. */
 export function doctorFileName(id: string): string {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { PowerbakError } from './errors.js';
 import { noAnswerFor, SLOW_HINT, silenceLimit, usualSilence, watchSilence } from './silence.js';
 
-/** Something said nothing at all, as opposed to refusing. */
+/** A server, store or volume gave no answer in time, as opposed to answering with an error. */
 export class SilentError extends PowerbakError {
   constructor(name: string, limit: number, hint: string) {
     super(`${name}: ${noAnswerFor(limit)}`, `${hint} ${SLOW_HINT}`);
@@ -10,7 +10,7 @@ export class SilentError extends PowerbakError {
   }
 }
 
-/** Whether it was answered. A refusal is an answer too. */
+/** Whether the call got any answer. An error other than `SilentError` counts as one. */
 export function isAnswered(call: Promise<unknown>): Promise<boolean> {
   return call.then(
     () => true,
@@ -23,9 +23,12 @@ export function isAnswered(call: Promise<unknown>): Promise<boolean> {
  * hide a whole store; but while `list` hangs, all do.
  */
 export interface Hangs {
-  /** Throws what the call that hung did. */
+  /** If calls of this kind are known to hang, throws the error of the one that hung. */
   check(kind: string): void;
-  /** Makes `check` throw, and keeps one probe out, until a probe gives true. */
+  /**
+   * Records that this kind hangs. `probe` is then run again and again, one at a time, and `check` throws until it
+   * returns true.
+   */
   note(kind: string, error: Error, probe: (closed: AbortSignal) => Promise<boolean>): void;
   /** Calls off the probes. */
   close(): void;
@@ -53,12 +56,15 @@ export function trackHangs(): Hangs {
 export type Watched<T> = (signal: AbortSignal, alive: () => void) => Promise<T>;
 
 export interface Guard {
-  /** Gives up on silence. Calls of that kind then fail at once, until `probe`, which must only read, is answered. */
+  /**
+   * Runs `call`, and throws `SilentError` if it stays silent too long. Later calls of that kind then fail at once,
+   * until `probe` gets an answer. The probe is repeated, so it must only read.
+   */
   run<T>(kind: string, call: Watched<T>, probe?: Watched<unknown>): Promise<T>;
   close(): void;
 }
 
-/** For what is reached over the network. It may be silent for `patience` times the usual limit. */
+/** Guards the calls to something on the network, which may be silent for `patience` times the usual limit. */
 export function guardCalls(name: string, hint: string, patience = 1): Guard {
   const hangs = trackHangs();
 
@@ -93,7 +99,7 @@ export function guardCalls(name: string, hint: string, patience = 1): Guard {
   };
 }
 
-/** For racing against a call that may never settle. */
+/** A promise that can only be rejected, to race against a call that may never settle. */
 export function rejectable(): { promise: Promise<never>; reject(error: Error): void } {
   let reject: (error: Error) => void = () => {};
   const promise = new Promise<never>((_, fail) => {

@@ -1,6 +1,7 @@
 import { baseName } from './server-path.js';
 
-// All that one run of `selftest` makes bears its id. Its first database on a server, the anchor, is also its last to go.
+// Everything that a run of `selftest` makes has the run's id in its name. Its "anchor" is the database that it creates
+// first on a server and drops last, and which shows that the others are selftest's.
 
 const NAME = /^powerbak_selftest_([0-9a-f]{8})(?:_\w+)?$/;
 
@@ -11,7 +12,10 @@ export function anchorName(run: string): string {
   return `powerbak_selftest_${run}`;
 }
 
-/** The run that a name suggests. That alone proves nothing, as anyone may choose such a name. */
+/**
+ * The run id in a database's name. It does not prove that selftest made the database, since anyone may choose such a
+ * name.
+ */
 export function runInName(name: string): string | undefined {
   return NAME.exec(name)?.[1];
 }
@@ -21,7 +25,10 @@ export function selftestStem(database: string): string {
   return `${database}.powerbak-selftest`;
 }
 
-/** It was named by selftest, or by a restore that selftest asked for. SQL Server's own names have no such mark. */
+/**
+ * Whether a database file was named by this run, or by a restore that it asked for. The names that SQL Server chooses
+ * have no `.powerbak-` part.
+ */
 export function isFileOfRun(run: string, path: string): boolean {
   const [name = '', mark = ''] = baseName(path).split('.');
   return runInName(name) === run && mark.startsWith('powerbak-');
@@ -32,7 +39,10 @@ interface Listed {
   primaryFile: string | undefined;
 }
 
-/** Which of a server's databases selftest made, by run. It takes the name, the primary file and the run's anchor. */
+/**
+ * Which of a server's databases selftest made, by run. A database counts only if its name and its primary file are both
+ * the run's, and the run's anchor is on the server.
+ */
 export function selftestDatabases(databases: readonly Listed[]): Map<string, string[]> {
   const runs = new Map<string, string[]>();
   for (const { name, primaryFile = '' } of databases) {

@@ -27,7 +27,7 @@ export function noAnswerFor(limit: number): string {
 }
 
 export interface SilenceWatch {
-  /** Restarts the count. */
+  /** Call this at any sign of life. It sets the silence back to zero. */
   heard(): void;
   stop(): void;
 }

@@ -21,7 +21,8 @@ export function decodeText(bytes: Buffer, codePage?: string): DecodedText {
   }
 }
 
-// Without a mark, the zero bytes of a first character in ASCII give the encoding away.
+// UTF-16 and UTF-32. Where there is no byte-order mark, the zero bytes around a first ASCII character show the
+// encoding.
 function decodeWide(bytes: Buffer): string | undefined {
   const start = bytes.toString('hex', 0, 4);
   if (/^(fffe|..00)0000/.test(start)) return decodeUtf32(bytes, (offset) => bytes.readUInt32LE(offset));

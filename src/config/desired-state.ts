@@ -268,7 +268,10 @@ export function snapshotsPathFor(snapshots: Snapshots, server: string): string |
   return snapshots.paths.get(server) ?? (server === snapshots.server ? snapshots.expose : undefined);
 }
 
-/** Whether snapshots of the source take the place of repeated fulls. A copy in another store must restore by itself. */
+/**
+ * Whether snapshots of the source take the place of repeated fulls. They never do for a policy with copies or mirrors,
+ * because those stores must be enough for a restore by themselves.
+ */
 export function reliesOnSnapshots({ snapshots, servers, backups, copies, options }: Policy): boolean {
   return (
     !!snapshots &&

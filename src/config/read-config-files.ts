@@ -42,7 +42,10 @@ export function defaultConfigPath(): string {
   return found;
 }
 
-/** Reads one byte past the limit at most, since a pipe has no size to ask for. */
+/**
+ * Reads a file, and refuses one over the size limit. A pipe has no size to ask for, so this reads at most one byte past
+ * the limit.
+ */
 export async function readLimited(path: string): Promise<Buffer> {
   const chunks: Buffer[] = await attempt(path, () => createReadStream(path, { end: LIMITS.fileBytes }).toArray());
   const bytes = Buffer.concat(chunks);

@@ -1,7 +1,10 @@
 import { readLogins } from '../sqlserver/logins/read-logins.js';
 import { attempt, type Checkup, pass } from './checkup.js';
 
-/** Unless they are declared, a run says nothing of logins that it may not see. So this is where a person hears of it. */
+/**
+ * Checks that the logins can be read on a server whose logins are compared with another's. Unless a standby declares
+ * logins or jobs to keep, a run does not report that it cannot read them, so this is the only warning.
+ */
 export async function checkLogins(checkup: Checkup, name: string): Promise<void> {
   const isCompared = [...checkup.connections.desired.policies.values()].some(({ servers, standbys }) =>
     standbys.some(

@@ -5,7 +5,10 @@ import { declaredVolumes } from '../inventory/observed-state.js';
 import { pathKind } from '../sqlserver/files/server-files.js';
 import { attempt, type Checkup, fault, pass } from './checkup.js';
 
-/** No real snapshot has this name. If doctor is killed, the next run finds it unfinished and deletes it. */
+/**
+ * The name of the trial snapshot, dated 1970 so that no real one has it. If doctor is killed, the next run finds the
+ * trial unfinished and deletes it.
+ */
 const TRIAL = snapshotName(SECOND);
 
 /** Lists each volume and, if it may write, does all that comes before the freeze. No database is suspended. */

@@ -4,7 +4,7 @@ import type { Connections } from '../observe/connections.js';
 import type { Check } from '../report/text/format-checks.js';
 import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
 
-/** A run of `doctor`, as it goes along. */
+/** The state of one run of `doctor`, to which each check adds its findings. */
 export interface Checkup {
   connections: Connections;
   /** The servers that answered. */

@@ -35,7 +35,7 @@ export async function doctor(
   } finally {
     await checkup.connections.close();
   }
-  // Servers answer in any order, and are shown in that of the YAML.
+  // Servers answer in any order, so the checks are sorted by subject, with the servers first and in the YAML's order.
   const dbs = [
     ...[...desired.servers.keys()].map((name) => `server ${name}`),
     ...checkup.checks.map((check) => check.subject),

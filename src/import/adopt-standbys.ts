@@ -44,7 +44,10 @@ export function adoptStandbys(draft: Draft, source: Survey, holder: Survey): voi
   draft.jobs.push(...mergeJobs(jobs));
 }
 
-/** Databases made from one template share a family, so the name decides among them. */
+/**
+ * The source database that a standby was restored from. Databases made from one template share a family GUID, and then
+ * the name decides.
+ */
 function originOf(standby: CatalogDatabase, sources: CatalogDatabase[]): CatalogDatabase | undefined {
   const family = standby.familyGuid ?? standby.lastRestore?.familyGuid;
   const kin = sources.filter((source) => source.familyGuid !== null && source.familyGuid === family);

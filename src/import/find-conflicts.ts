@@ -70,7 +70,7 @@ function clashing(uses: Use[], claimed: Selection[]): AgentJob[] {
   return [...groupBy(clashes, (use) => use.job).keys()];
 }
 
-/** A query or an availability group may have any database. */
+/** Whether two selections may share a database. One with a query or an availability group is taken to match any. */
 function intersect(one: Selection, other: Selection): boolean {
   const itemsOf = ({ include, query, groups }: Selection): string[] => {
     return query === undefined && !groups ? include.filter((item) => !SYSTEM_DATABASES.includes(item)) : ['*'];
@@ -87,7 +87,7 @@ function logBackupsIn(step: string): string[] {
   try {
     return findLogBackups(step);
   } catch (error) {
-    // Not T-SQL, so its words are all there is to go by.
+    // The step is not T-SQL and cannot be parsed, so it is only searched for the words.
     if (error instanceof PowerbakError) return /\bBACKUP\s+LOG\b/i.test(step) ? ['*'] : [];
     throw error;
   }

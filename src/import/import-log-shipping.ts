@@ -26,7 +26,8 @@ export function importLogShipping(surveys: Survey[], draft: Draft): void {
       for (const [secondary] of own) unclaimed.delete(secondary);
       for (const { server, database } of primary.secondaries) {
         if (own.some(([, holder]) => sameName(holder.ownName, server))) continue;
-        // Its address comes from a table, so the login is not sent there unasked.
+        // The secondary is not connected to. Its address comes from a table, and the login is sent only where the user
+        // said.
         const message = `The settings of the standbys on ${server} are on that server, so mode: norecovery is assumed, with no delay.`;
         review(draft, message, `Import again with --standby ${server}, or set mode and delay by hand.`);
         standbys.push({

@@ -5,7 +5,10 @@ import { readLimited } from '../config/read-config-files.js';
 
 interface SourceFile {
   text: string;
-  /** Throws if letters whose code page was a guess have reached `result`. In comments they do no harm. */
+  /**
+   * Throws if a word whose letters depend on a guessed code page appears in `result`. Such words do no harm if they
+   * were only in the file's comments.
+   */
   checkGuess(result: string): void;
 }
 
@@ -16,7 +19,7 @@ export async function readSourceFile(path: string, encoding?: string): Promise<S
   });
   const decoded = decodeText(bytes, encoding);
   const text = decoded.text.replace(/\r+\n|\r/g, '\n').replace(/\cZ$/, '');
-  // In T-SQL, the bracket of a colour code opens a name, which would swallow the next job.
+  // A terminal's colour code has a `[`, which in T-SQL opens a name and would swallow the text up to the next `]`.
   const colour = text.indexOf('\x1b[');
   if (colour >= 0) {
     throw new PowerbakError(

@@ -38,7 +38,7 @@ async function fromYaml(name: string, file?: string): Promise<Server> {
   throw new PowerbakError(`The YAML has no server "${name}".`, `${didYouMean(name, [...servers.keys()])} ${flagsHint}`);
 }
 
-/** By way of the YAML's own reader, so that flags take the same forms and get the same checks. */
+/** The flags are turned into YAML and parsed, so that they take the same forms and get the same checks. */
 function fromFlags(host: string, { user, auth, passwordEnv, passwordFile, tls, caFile }: ConnectionFlags): Server {
   const password = passwordFile === undefined ? { env: passwordEnv ?? 'POWERBAK_PASSWORD' } : { file: passwordFile };
   const server = {

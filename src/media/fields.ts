@@ -13,7 +13,10 @@ const GUID_PLACES = [6, 4, 2, 0, 11, 9, 16, 14, 19, 21, 24, 26, 28, 30, 32, 34];
 const DIGITS = '0123456789abcdef';
 const guidText = Buffer.from(NO_GUID);
 
-/** Made in one piece: a string that is joined from parts keeps them all, and a store's headers hold many GUIDs. */
+/**
+ * The text is built in a buffer, to save memory: V8 keeps every part of a concatenated string, and a store's headers
+ * hold many GUIDs.
+ */
 export function readGuid(record: Buffer, at: number): string {
   for (let index = 0; index < GUID_PLACES.length; index++) {
     const byte = record[at + index] ?? 0;

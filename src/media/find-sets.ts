@@ -14,7 +14,8 @@ export async function findSets(source: ByteSource): Promise<{ blockSize: number;
   const blockSize = await findBlockSize(source);
   const first = Math.max(BLOCK_ALIGNMENT, blockSize);
 
-  // Newest first. A filemark's list holds only so many, and the oldest in it lists those before.
+  // Collects the filemarks' offsets, newest first. Each lists only a limited number of earlier ones, so the walk goes
+  // on from the oldest that it lists.
   let oldest = source.size - blockSize;
   const marks = [oldest];
   while (oldest > first) {
@@ -26,7 +27,7 @@ export async function findSets(source: ByteSource): Promise<{ blockSize: number;
       oldest = mark;
     }
   }
-  // After the label, each set adds two: one behind its data, and one behind its closing blocks.
+  // One filemark follows the label, and each set adds two: one behind its data, and one behind its closing blocks.
   if (marks.length < 3 || marks.length % 2 === 0) throw unfinished();
 
   const extents: Extent[] = [];

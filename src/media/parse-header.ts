@@ -16,7 +16,7 @@ export function parseHeader(opening: Buffer, trailer: Buffer): BackupHeader {
   const recoveryForkId = readGuid(info, 156);
   const parentForkLsn = readLsn(info, 172) || null;
   const parentForkId = orNull(readGuid(info, 184));
-  // The parent stays filled in on every later backup. Only the log that holds the fork point spans two forks.
+  // Every backup after a fork still names the parent fork. Only the log that holds the fork point spans two forks.
   const spansFork = type === 'log' && parentForkId !== null && parentForkLsn !== null && firstLsn <= parentForkLsn;
   const model = info.readUInt8(244);
   const { start, finish, utcOffsetMinutes } = parseTimes(opening, info);

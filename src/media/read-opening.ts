@@ -4,10 +4,13 @@ import { expandChunks } from './containers/compressed-container.js';
 import { hasTag } from './fields.js';
 import { parseOpening } from './parse-header.js';
 
-/** The label, its filemark and the first blocks of a set, at the largest block size. */
+/** How much to read: enough for the label, its filemark and the first blocks of a set, at the largest block size. */
 const REACH = 256 * 1024;
 
-/** Whose backup a file that is cut short or damaged began as. Undefined if not even that can be read. */
+/**
+ * The database, type and start time in the first blocks of a file that is cut short or damaged. Undefined if not even
+ * those can be read.
+ */
 export async function readOpening(source: ByteSource): Promise<Opening | undefined> {
   try {
     const head = await source.read(0, REACH);
@@ -20,7 +23,7 @@ export async function readOpening(source: ByteSource): Promise<Opening | undefin
         if (isBlock(set, at, 'MSCI')) return parseOpening(set, set.subarray(at));
     }
   } catch {
-    // The caller has the better error.
+    // The caller already has an error that says what is wrong with the file.
   }
   return undefined;
 }

@@ -8,7 +8,7 @@ import type { BackupFileDetails } from '../media/read-backup-file.js';
 import type { SnapshotEntry } from '../snapshots/snapshot-record.js';
 import { formatWallClock } from './describe/describe-backup.js';
 
-/** A server that reads a header does not show the details. */
+/** The details are there only if powerbak read the file itself, and not through a server. */
 export type InspectedFile = BackupFile & Partial<BackupFileDetails>;
 
 /** Each path is `STORE:PATH`. A store that cannot be listed has one error under its name. */

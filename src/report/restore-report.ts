@@ -25,7 +25,7 @@ export interface DatabaseReport {
   restoresTo?: string;
   tailBackup?: string;
   logBackup?: LogReport | undefined;
-  /** Of a scratch copy: the policy whose pattern matches it, and passes it over. */
+  /** For a scratch copy: the policy whose pattern matches its name, but which does not back it up. */
   scratchUnder?: string | undefined;
   /** Of a system database: what a person does before and after, and whether powerbak leaves the script to them too. */
   system?: { byHand: boolean; before: string[]; after: string[] } | undefined;

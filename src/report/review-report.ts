@@ -43,7 +43,10 @@ export function formatReview(report: ReviewReport, options: TextOptions = {}): s
   ].join('\n');
 }
 
-/** A saved plan approves these too, so what they destroy is never passed over in silence. */
+/**
+ * The line for the steps that are due whatever the change. A saved plan approves them too, so destructive ones are
+ * named.
+ */
 export function describeRoutine(routine: readonly Action[]): string[] {
   if (routine.length === 0) return [];
   const grave = routine.filter((action) => action.destructive && action.kind !== 'delete-file');

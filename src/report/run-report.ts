@@ -8,7 +8,7 @@ export interface RunReport {
   problems: Problem[];
   /** The verdict after it, with these problems. */
   status?: EstateStatus | undefined;
-  /** It did not judge everything, so a problem that it lacks may still stand. */
+  /** The run did not judge everything, so a problem that is missing from its report may still stand. */
   isPartial?: boolean;
 }
 

@@ -14,7 +14,7 @@ export interface SelftestCheck extends Planned {
   holds: boolean;
   /** powerbak works whichever answer a server gives, so the check always holds. */
   eitherAnswer: boolean;
-  /** The only feature that is in doubt if it does not hold. */
+  /** If the check does not hold, only this feature is in doubt. */
   feature?: string | undefined;
 }
 

@@ -84,7 +84,7 @@ function storeProblems(draft: Draft, store: string, dbs: ManagedDatabase[]): Pro
       },
     ];
   }
-  // With neither a header nor a row in msdb, only its folder says whose a file is.
+  // A stray file has no readable header and no row in msdb, so only its folder shows which database it belongs to.
   const folders = new Set(dbs.map(({ name }) => safeName(name)));
   return observed.strays
     .filter(

@@ -34,7 +34,7 @@ export async function installJob(
   if (system === 'systemd') return installUnits(job, files, host);
   const folder = await mkdtemp(join(tmpdir(), 'powerbak-'));
   try {
-    // schtasks itself asks for the password, and before it replaces a task.
+    // schtasks itself prompts for the password, and for leave to replace an existing task.
     const login = needsPassword(job.user) ? ['/RU', job.user, '/RP', '*'] : [];
     host.run('schtasks', ['/Create', '/TN', job.name, '/XML', ...(await writeJobFiles(files, folder)), ...login]);
   } finally {
@@ -46,7 +46,7 @@ async function installUnits({ name, every }: Job, files: JobFile[], { unitFolder
   const [service, timer] = [`${name}.service`, `${name}.timer`];
   const [hadService, hadTimer] = [await isOurs(join(unitFolder, service)), await isOurs(join(unitFolder, timer))];
   await writeJobFiles(files, unitFolder);
-  // Going from the loop to a timer or back must not leave both at work.
+  // When the job changes from the loop to a timer or back, the old one is stopped, so that both do not run.
   if (every && hadService && !hadTimer) run('systemctl', ['disable', '--now', service]);
   if (!every && hadTimer) {
     run('systemctl', ['disable', '--now', timer]);
@@ -56,7 +56,7 @@ async function installUnits({ name, every }: Job, files: JobFile[], { unitFolder
   for (const verb of ['enable', 'restart']) run('systemctl', [verb, every ? timer : service]);
 }
 
-/** Undefined if there is no such file. */
+/** Whether `powerbak schedule` wrote this file. Undefined if it cannot be read, as when there is none. */
 function isOurs(path: string): Promise<boolean | undefined> {
   return readFile(path).then(
     (bytes) => decodeText(bytes).text.includes(SIGNATURE),

@@ -18,5 +18,5 @@ export interface JobFile {
   text: string;
 }
 
-/** In each file, so that one which somebody else wrote is never overwritten. */
+/** Marks each file that powerbak writes, so that it never overwrites somebody else's. */
 export const SIGNATURE = 'Written by powerbak schedule';

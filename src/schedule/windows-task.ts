@@ -3,7 +3,7 @@ import { DAY, MINUTE } from '../common/units.js';
 import { html as xml } from '../report/html/html.js';
 import { type Job, type JobFile, SIGNATURE } from './job.js';
 
-/** By their SIDs, as their names differ with the language of Windows. */
+/** The built-in accounts are given by SID, since their names depend on the language of Windows. */
 const BUILT_IN = new Map([
   ['system', 'S-1-5-18'],
   ['localservice', 'S-1-5-19'],
@@ -14,7 +14,7 @@ function builtInAccount(user: string): string | undefined {
   return BUILT_IN.get(user.toLowerCase().replace(/^nt authority\\| /g, ''));
 }
 
-/** Built-in and managed service accounts have none to give. */
+/** Built-in accounts and managed service accounts (`name$`) have no password. */
 export function needsPassword(user: string): boolean {
   return !builtInAccount(user) && !user.endsWith('$');
 }
@@ -26,7 +26,7 @@ export function windowsTask({ name, command, folder, user, every, start = 0, run
   const [program, ...words] = command;
   const time = new Date(start * MINUTE).toISOString().slice(11, 19);
   const sid = builtInAccount(user);
-  // For the loop, the repeat starts it again if it has ended. It is ignored while the loop runs.
+  // A loop's task repeats every minute, which restarts it if it has ended. `IgnoreNew` skips the repeat while it runs.
   const { markup } = xml`<?xml version="1.0"?>
 <Task version="1.2" xmlns="http://schemas.microsoft.com/windows/2004/02/mit/task">
   <RegistrationInfo><Description>SQL Server backups and standbys. ${SIGNATURE}.</Description></RegistrationInfo>

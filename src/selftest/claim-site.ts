@@ -1,5 +1,5 @@
-// A run holds a lock on each server for as long as it lives, and has a database there, its anchor, for as long as anything
-// of it is left. So an anchor whose lock is free is that of a run that was killed.
+// On each server, a run holds a lock for as long as it lives, and keeps an "anchor" database for as long as anything of
+// it is left. So an anchor whose lock is free belongs to a run that was killed, and can be cleaned up.
 
 import { join } from 'node:path';
 import { unique } from '../common/collections.js';
@@ -30,7 +30,7 @@ export async function lockSite({ run, source, target }: Site): Promise<Keepers> 
   for (const host of [source, target]) {
     const session = await host.server.acquire();
     keepers.set(host, session);
-    // Nobody else knows this id.
+    // The run's id is random, so the lock can be taken already only if source and target are one server.
     if (!(await tryLock(session, lockOf(run)))) throw oneServer();
   }
   return keepers;
@@ -70,10 +70,13 @@ async function storeOf({ server }: Host, run: string): Promise<string | undefine
   return rows[0] && text(rows[0].name);
 }
 
-/** Makes the anchors and the folder. One backup then goes the whole way, so that a bad path gives one error and not fifty. */
+/**
+ * Makes the anchors and the run's folder. It then sends one backup from source to target, so that a bad path gives one
+ * error and not one for every experiment.
+ */
 export async function prepareSite(site: Site, signal: AbortSignal): Promise<void> {
   const { source, target, path } = openLab(site, signal);
-  // This fails if the root is missing, which is a share that is not mounted and must not be created.
+  // Listing fails if the store's root is missing. That is a share that is not mounted, and must not be created.
   const list = () => orStop('powerbak cannot list the store', ASK_DOCTOR, async () => (await runFolder(site)).list());
   await list();
   for (const anchor of [source, target]) {

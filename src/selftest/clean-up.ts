@@ -25,7 +25,9 @@ JOIN sys.master_files AS f ON f.database_id = d.database_id AND f.file_id = 1 WH
   return selftestDatabases(rows.map((row) => ({ name: text(row.name), primaryFile: text(row.physical_name) })));
 }
 
-/** It matches too much, as `_` is a wildcard. What it finds is looked at again. */
+/**
+ * A LIKE pattern for the run's names. It matches too much, since `_` is a wildcard, so callers check each name again.
+ */
 function startsWith(run: string): string {
   return quoteText(`${anchorName(run)}%`);
 }
@@ -34,7 +36,7 @@ function holds(run: string): string {
   return quoteText(`%${anchorName(run)}%`);
 }
 
-/** All but the anchor. */
+/** Drops the run's databases, except its anchor. */
 export async function dropScratchDatabases(host: Host, run: string): Promise<void> {
   for (const name of (await findRuns(host)).get(run) ?? []) if (name !== anchorName(run)) await drop(host, name);
 }
@@ -58,9 +60,9 @@ async function drop({ server, info }: Host, name: string): Promise<void> {
 
 interface Leftovers {
   run: string;
-  /** The servers on which its anchor is, and whose lock on it the caller holds. */
+  /** The servers that have the run's anchor. The caller holds the run's lock on each. */
   hosts: Host[];
-  /** The YAML's name for its store. Undefined if it did not get as far as to write there. */
+  /** The YAML's name for the run's store. Undefined if the run never wrote there. */
   store: string | undefined;
 }
 
@@ -73,12 +75,15 @@ export function notRemoved(site: Site, run: string, what: string, error: unknown
   };
 }
 
-/** What no later run could remove either. */
+/** A warning about something that stays behind, and that a later run could not remove either. */
 function staying(message: string, hint: string): Problem {
   return { code: 'selftest-left', severity: 'warning', message, hint };
 }
 
-/** Removes what a run made. An anchor stays until all else has gone that can go, so that the next run tries again. */
+/**
+ * Removes what a run made. The anchor is dropped last, and only if the rest succeeded, so that the next run tries
+ * again.
+ */
 export async function cleanUp(
   site: Site,
   { run, hosts, store }: Leftovers,
@@ -156,13 +161,16 @@ async function dropServerObjects({ server }: Host, run: string): Promise<void> {
     for (const name of (resultSets[index] ?? []).map((row) => text(row.name)))
       if (runInName(name) === run && name.endsWith(objectName(''))) await server.run(statement(name));
   }
-  // A note's key is a hash. One about a scratch backup has that backup's path in its value.
+  // A note's key is a hash, so notes about scratch backups are found by the path in their value.
   const { rows } = await server.run(`SELECT name FROM sys.extended_properties WHERE class = 0 AND name LIKE N'powerbak%'
   AND CAST(value AS nvarchar(4000)) LIKE ${holds(run)};`);
   for (const { name } of rows) await server.run(dropNoteStatement(text(name)));
 }
 
-/** Whatever still has such a name, and is not the anchor, is someone else's, and so is its history. */
+/**
+ * Deletes the msdb history of the run's databases. A database that still exists under such a name, other than the
+ * anchor, is someone else's and keeps its history.
+ */
 async function deleteHistory({ server }: Host, run: string): Promise<void> {
   const { rows } = await server.run(`SELECT name FROM (
   SELECT database_name AS name FROM msdb.dbo.backupset WHERE database_name LIKE ${startsWith(run)}
@@ -175,7 +183,10 @@ DELETE FROM msdb.dbo.logmarkhistory WHERE database_name = ${quoteText(name)};`;
   }
 }
 
-/** Those of detached and offline databases, copies and undo files. False if some are there and cannot be deleted. */
+/**
+ * Deletes the run's files that no database uses: those of detached and offline databases, copies and undo files. False
+ * if there are some that cannot be deleted.
+ */
 async function deleteLooseFiles({ server, info }: Host, run: string): Promise<boolean> {
   const { rows } = await server.run(
     `SELECT physical_name FROM sys.master_files WHERE physical_name LIKE ${holds(run)};`,
@@ -202,9 +213,9 @@ async function emptyFolder({ connections }: Site, name: string, folder: string, 
   const isOnDisk = admins.length > 0 && ![config.path ?? '', ...config.paths.values()].some(isUrl);
   const store = await connections.store(name);
   if (!isOnDisk) return empty(store, folder);
-  // The store's own way comes first, so that SQL Server is not used to get round a lock.
+  // powerbak's own access is tried first, so that SQL Server is never used to get round a store's lock.
   if (!(await empty(store, folder).catch(() => true))) return false;
-  // The servers may have written where powerbak does not look, or may not delete.
+  // SQL Server tries too, since the servers may have written where powerbak does not look or may not delete.
   await empty(throughSql, folder).catch(() => {});
   return empty(store, folder);
 }

@@ -77,7 +77,7 @@ export function openLab(site: Site, signal: AbortSignal, number?: number): Lab {
       signal.throwIfAborted();
       return server.run(sql, { long: true, signal });
     }
-    // Two instances on one host may have one data folder.
+    // The role is part of the name, because two instances on one host may share a data folder.
     const file = (extension: string): string =>
       joinServerPath(
         extension.endsWith('ldf') ? info.logFolder : info.dataFolder,
@@ -102,7 +102,7 @@ export function openLab(site: Site, signal: AbortSignal, number?: number): Lab {
         await run(
           `CREATE DATABASE ${quoted} ON PRIMARY (NAME = N'data', FILENAME = ${data}) LOG ON (NAME = N'log', FILENAME = ${log});`,
         );
-        // It starts with the settings of model.
+        // A new database takes the settings of model, so those that matter are set here.
         await run(`ALTER DATABASE ${quoted} SET RECOVERY FULL; ALTER DATABASE ${quoted} SET AUTO_CLOSE OFF;
 CREATE TABLE ${quoted}.dbo.t (id int); INSERT INTO ${quoted}.dbo.t VALUES (1);`);
       },
@@ -178,7 +178,10 @@ export async function outcome(work: Promise<unknown>): Promise<string> {
   return error ? `error ${error.numbers[0]}` : 'no error';
 }
 
-/** For a step that only sets the scene, and that some servers cannot take. */
+/**
+ * Runs a step that only prepares an experiment. If the server refuses it, the experiment counts as not run, and `lack`
+ * says why.
+ */
 export async function given<T>(lack: string, work: Promise<T>): Promise<T> {
   const error = await refusal(work);
   if (error) throw new CannotRun(`${lack}: ${describeError(error)}.`, { cause: error });

@@ -33,7 +33,7 @@ export function rehearse({ site, signal, source, target }: Lab): Rehearsal {
     policies: new Map([['selftest', policyFor(from, to, mode)]]),
   });
   const control = { drain: signal, cancel: signal };
-  // With `only`, a run does none of the housekeeping that would take the user's notes in master for stale.
+  // With `only`, the run skips the housekeeping that would delete the user's own notes in master as stale.
   const converge = async (allowSwitchover = false): Promise<string[]> =>
     stepsOf(await reconcile(desired(), { ...control, only: [source.name], allowSwitchover }));
   return {
@@ -61,7 +61,10 @@ export function rehearse({ site, signal, source, target }: Lab): Rehearsal {
   };
 }
 
-/** Nothing falls due by age while it runs, so the steps are the same on a slow server and a fast one. */
+/**
+ * The ages are long enough that nothing falls due during a run, so the steps are the same on a slow server and a fast
+ * one.
+ */
 function policyFor(from: Scratch, to: Scratch, mode: 'standby' | 'norecovery'): Policy {
   const store = SELFTEST_FOLDER;
   return {

@@ -36,7 +36,8 @@ export async function runExperiment(
   } finally {
     lab.close();
   }
-  // This also shows that both servers are still there. If one is not, a failure says nothing of how it behaves.
+  // Dropping also shows that both servers are still up. If one is not, the experiment's failure says nothing about SQL
+  // Server's behaviour.
   for (const host of [site.source, site.target])
     await orStop(`The ${host.role} failed after ${experiment.name}`, ASK_DOCTOR, () =>
       dropScratchDatabases(host, site.run),

@@ -73,7 +73,7 @@ export async function findSite(connections: Connections, choice: Choice): Promis
       'Use a sysadmin login on both servers, or a store with a localPath.',
     );
   }
-  // A few ticks of `datetime`.
+  // Long enough for `datetime` to tick, which shows whether the server's clock runs.
   await sleep(20);
   const { now } = await orStop('The source cannot be read', ASK_DOCTOR, () => readServerInfo(source.server));
   return { run, connections, source, target, storeConfig, hasRunningClock: now !== source.info.now };

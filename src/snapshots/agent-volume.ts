@@ -11,7 +11,7 @@ export function agentVolume(agent: Agent, { provider, volume, expose }: VolumeSe
   const send = async (verb: string, input: object, signal?: AbortSignal): Promise<void> => {
     await call(verb, input, signal);
   };
-  // The first release's agent advises settings that it would then refuse.
+  // An agent of the first release does not know `reflink`, and its hint advises settings that it would refuse.
   const explain = (error: unknown): never => {
     if (provider !== 'reflink' || !(error instanceof PowerbakError) || !error.message.includes('in its settings'))
       throw error;

@@ -25,7 +25,7 @@ export function snapshotPath({ expose }: VolumeSettings, name: string): string {
 export async function writeClaim(settings: VolumeSettings, name: string, origin: string): Promise<Claim> {
   const { provider, volume, expose } = settings;
   const path = snapshotPath(settings, name);
-  // Whatever has this name now would pass for ours later.
+  // Anything that has this name already would later be mistaken for powerbak's own.
   const rival = (await readExposeFolder(expose)).find((entry) => entry.toUpperCase().split('.')[0] === name);
   if (rival) throw nameTaken(join(expose, rival));
   const id = randomBytes(4).toString('hex');
@@ -45,7 +45,7 @@ export async function readClaim(settings: VolumeSettings, name: string): Promise
     const ours = powerbakClaim === 1 && provider === settings.provider && samePath(volume, settings.volume);
     if (ours && claimed === name && /^[\da-f]{8}$/.test(id)) return { name, label: labelOf(name, id), origin, path };
   } catch {
-    // Claims are written whole, so this is none.
+    // A claim is written whole or not at all, so a file that does not parse is not one.
   }
   return undefined;
 }

@@ -4,7 +4,7 @@ import { diskAt } from '../stores/disk/disk.js';
 import { ifMissing } from '../stores/folder/folder.js';
 import { samePath } from './claims.js';
 
-/** Those of the paths that a snapshot of the volume would not hold under the same relative path. */
+/** The paths that a snapshot of the volume would not hold under the same relative path. */
 export async function findOutside(volume: string, paths: string[]): Promise<string[]> {
   const disk = diskAt(volume);
   const [root, { dev }] = await Promise.all([disk('realpath', volume), disk('stat', volume)]);

@@ -42,7 +42,8 @@ export function localVolume(settings: LocalVolumeSettings): Volume {
   const closing = new AbortController();
   const list = async (paths: string[], signal: AbortSignal, alive: () => void): ReturnType<Volume['list']> => {
     const claims = await readClaims(settings, alive);
-    // Records first: one that is written meanwhile must not be paired with a survey from before its snapshot.
+    // Records are read before the survey. Otherwise a snapshot taken in between would have a record and yet seem to be
+    // missing.
     const records: (string | undefined)[] = [];
     for (const { path } of claims) records.push(await readRecord(path).finally(alive));
     const run: Run = (command, options) => runCommand(command, { ...options, signal, onOutput: alive }).finally(alive);

@@ -5,7 +5,7 @@ interface Take {
   claim: Claim;
   files: string[];
   stop: AbortController;
-  /** Outlasts a caller who has given up. */
+  /** The provider's call, which may go on after the caller has given up. */
   work?: Promise<void>;
   inTime?: boolean;
 }
@@ -17,7 +17,10 @@ export function allowTake(claim: Claim, files: string[]): void {
   takes.set(claim.path, { claim, files, stop: new AbortController() });
 }
 
-/** Once only: a second try could not tell its own snapshot from one that the first made after the thaw. */
+/**
+ * Takes a prepared snapshot, at most once. A second try could mistake for its own a snapshot that the first try made
+ * after the thaw.
+ */
 export async function takeOnce(provider: Provider, path: string, signal?: AbortSignal): Promise<void> {
   signal?.throwIfAborted();
   const take = takes.get(path);
@@ -36,12 +39,14 @@ export async function takeOnce(provider: Provider, path: string, signal?: AbortS
   take.inTime = true;
 }
 
-/** A snapshot that came late may hold writes from after the thaw. */
+/**
+ * Whether the snapshot was prepared here but not taken in time. One that came late may hold writes from after the thaw.
+ */
 export function takeFailed(path: string): boolean {
   return takes.has(path) && !takes.get(path)?.inTime;
 }
 
-/** After this, no snapshot appears at that path. */
+/** Stops the take, if any, and waits for it. Afterwards no snapshot can appear at that path. */
 export async function endTake(path: string): Promise<void> {
   const take = takes.get(path);
   take?.stop.abort(new PowerbakError(`The snapshot ${path} was removed meanwhile`, 'The next run takes another.'));

@@ -22,7 +22,9 @@ export interface Volume {
   /** Makes the snapshot count, by storing its record. */
   commit(name: string, record: string): Promise<void>;
   expose(name: string): Promise<void>;
-  /** Its record goes first, so that a cut leaves an unfinished snapshot and never a record without files. */
+  /**
+   * Deletes the record first, so that an interruption leaves an unfinished snapshot and never a record without files.
+   */
   remove(name: string): Promise<void>;
   /** Raises the limit of VSS shadow storage. */
   grow(bytes: number): Promise<void>;

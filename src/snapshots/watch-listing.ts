@@ -8,8 +8,9 @@ const hangs = trackHangs();
 const longestSilence = new Map<string, number>();
 
 /**
- * Gives up on a silent listing, but leaves it running as the probe. A command prints nothing until it is done, so
- * only its end tells slow from hung: one that was slow is allowed twice as long from then on.
+ * Gives up on a silent listing, but leaves it running: later listings fail at once until it ends. A command prints
+ * nothing until it is done, so only its end tells slow from hung. A volume that proved slow is then allowed twice its
+ * longest silence.
  */
 export async function watchListing<T>(volume: string, closed: AbortSignal, list: Watched<T>): Promise<T> {
   const kind = `volume ${volume}`;

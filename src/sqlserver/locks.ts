@@ -9,13 +9,16 @@ import { quoteText } from './statements/quote.js';
  */
 export type LockKind = 'data' | 'log' | 'restore' | 'snapshot';
 
-/** Lock names are case-sensitive and short; database names may be neither. */
+/**
+ * Lock names are case-sensitive and limited in length, so the database's name is put in lower case, and hashed if it is
+ * long.
+ */
 export function lockName(kind: LockKind, database: string): string {
   const name = database.toLowerCase();
   return `powerbak:${kind}:${name.length <= 200 ? name : createHash('sha256').update(name).digest('hex')}`;
 }
 
-/** Shared by those who restore from the snapshot. */
+/** Each restore from a snapshot holds this lock in shared mode, so that the snapshot is not removed meanwhile. */
 export function snapshotUseLock(snapshot: string): string {
   return `powerbak:snapshot-use:${snapshot}`;
 }
@@ -46,7 +49,10 @@ export async function holdsLock(session: SqlRunner, name: string): Promise<boole
   return rows[0]?.mode === 'Exclusive';
 }
 
-/** Limits the wait for the server's own locks. Inside EXEC, the limit cannot stay on a session that goes back to the pool. */
+/**
+ * Limits the wait for SQL Server's own locks. It runs inside EXEC, so that the setting does not stay on a session that
+ * goes back to the pool.
+ */
 export function withLockTimeout(milliseconds: number, sql: string): string {
   return `EXEC (${quoteText(`SET LOCK_TIMEOUT ${milliseconds};\n${sql}`)});`;
 }

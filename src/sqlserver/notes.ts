@@ -31,17 +31,23 @@ export interface WaitNote {
   reach?: number | undefined;
 }
 
-/** A file that a store refused to delete. It is a wait, so that it is dropped as any other that nothing accounts for. */
+/**
+ * A file that a store refused to delete. It extends `WaitNote` so that it is dropped like any other wait that is no
+ * longer needed.
+ */
 export interface LockNote extends WaitNote {
   store: string;
-  /** Not `path`, by which the first release knows a note of damage. */
+  /** The file's path. The key is not `path`, because the first release would take that for a damage note. */
   locked: string;
   /** The store said when the lock ends. */
   isDated: boolean;
   refusal: string;
 }
 
-/** A file that is being copied out of a snapshot. It has none of the keys by which the first release knows a note. */
+/**
+ * A file that is being copied out of a snapshot. Its keys differ from all those of the first release's notes, so that
+ * release ignores it.
+ */
 interface CopyNote {
   copy: string;
   database: string;

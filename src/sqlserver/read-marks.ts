@@ -1,5 +1,5 @@
-// When the files of one database in one store were last read through. There may be a million, and a note holds 4,000
-// characters, so it gives ranges of backups by when they finished.
+// Records when the files of one database in one store were last read through. There may be a million, and a note holds
+// 4,000 characters, so it lists ranges of backups by their finish times.
 
 import type { BackupType } from '../chain/backup-set.js';
 import { maxBy } from '../common/collections.js';
@@ -14,7 +14,7 @@ export interface ReadNote {
   reads: Partial<Record<BackupType, ReadMark[]>>;
 }
 
-/** Of each type. */
+/** The most ranges that a note keeps for each type of backup. */
 const MOST_MARKS = 30;
 
 const seconds = (time: number): number => Math.floor(time / SECOND);
@@ -22,7 +22,7 @@ const seconds = (time: number): number => Math.floor(time / SECOND);
 export function lastRead(note: ReadNote | undefined, { type, finish }: { type: BackupType; finish: number }) {
   const time = seconds(finish);
   const at = note?.reads[type]?.find(([after, through]) => after < time && time <= through)?.[2];
-  // It cannot have been read before it was there.
+  // A reading from before the backup finished cannot have covered it.
   return at !== undefined && at >= time ? at * SECOND : undefined;
 }
 
@@ -33,7 +33,10 @@ export function edgesOf({ reads }: ReadNote): number[] {
   );
 }
 
-/** `after` is when the backup before it finished, of its type and in that store. */
+/**
+ * The note with these backups marked as read at `at`. Each one's `after` is the finish of the previous backup of its
+ * type in that store.
+ */
 export function withReads(
   note: ReadNote,
   read: readonly { type: BackupType; after: number; finish: number }[],
@@ -61,7 +64,10 @@ function withMark(marks: readonly ReadMark[], [from, to, now]: ReadMark): ReadMa
   return [...before, ...behind];
 }
 
-/** Joins the two neighbours that were read closest together, at the earlier time. No file ever seems fresher for it. */
+/**
+ * Joins the two adjacent ranges whose read times are closest. The earlier time is kept, so that no file seems more
+ * recently read than it was.
+ */
 function shorten(marks: ReadMark[]): void {
   const pairs = marks.flatMap((mark, index) => {
     const next = marks[index + 1];

@@ -7,7 +7,8 @@ export interface Column {
 
 /** Gives a function that turns tedious's columns into a row. */
 export function rowMaker(names: readonly string[]): (columns: Column[]) => Row {
-  // Copies of one parsed object share its layout. Wide rows built key by key would each be a hash table.
+  // Each row is a copy of one parsed object, so V8 gives them all one layout. A wide row built key by key would be a
+  // slow hash table.
   const blank: Row = JSON.parse(JSON.stringify(Object.fromEntries(names.map((name) => [name, null]))));
   return (columns) => {
     const row = { ...blank };
@@ -16,7 +17,9 @@ export function rowMaker(names: readonly string[]): (columns: Column[]) => Row {
   };
 }
 
-/** The same for rows that come by the million: one object shows each in turn, and nothing is copied. */
+/**
+ * Like `rowMaker`, for rows that come by the million: it returns the same object each time, showing the current row.
+ */
 export function rowViewer(names: readonly string[]): (columns: Column[]) => Row {
   let current: Column[] = [];
   const getters = names.map((name, index) => [name, { get: () => current[index]?.value, enumerable: true }]);

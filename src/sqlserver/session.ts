@@ -28,7 +28,10 @@ export interface Session {
   /** Throws `SqlError`. */
   run(sql: string, options?: RunOptions): Promise<RunResult>;
   isOpen(): boolean;
-  /** It has made a database single-user, and may be that user for as long as it lasts. */
+  /**
+   * Whether this session has made a database single-user. It may then count as that one user until it closes, so it is
+   * not reused.
+   */
   mayHoldSeat(): boolean;
   close(): void;
 }
@@ -38,7 +41,10 @@ interface SessionOptions extends ConnectOptions {
   secondOpinion?(sessionId: number | undefined): Promise<SecondOpinion>;
 }
 
-/** After a cancelled step, this is what lets a database's users back in. */
+/**
+ * Whether a batch is waited for even after Ctrl-C, or on a server that is known to hang. ALTER DATABASE is what lets
+ * users back in after a cancelled step.
+ */
 export function mustFinish(sql: string): boolean {
   return sql.includes('ALTER DATABASE');
 }
@@ -50,7 +56,7 @@ export async function openSession(server: Server, sessionOptions: SessionOptions
   let open = true;
   let hasEvicted = false;
   const close = (): void => {
-    // Closing fails the request that is under way, whose callback closes again.
+    // Closing fails the request that is under way, and its callback calls this again.
     if (!open) return;
     open = false;
     connection.close();
@@ -112,7 +118,7 @@ export async function openSession(server: Server, sessionOptions: SessionOptions
           if (onRow) onRow(toRow(columns));
           else resultSets.at(-1)?.push(toRow(columns));
         } catch (error) {
-          // Thrown inside tedious's parser, it would end the process.
+          // An error thrown inside tedious's parser would end the process, so it is kept for the end of the batch.
           rowError ??= error;
         }
       });

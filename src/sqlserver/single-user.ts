@@ -4,7 +4,10 @@ import { dropNoteStatement, noteKey, writeNoteStatement } from './notes.js';
 import type { SqlRunner } from './sql-server.js';
 import { isShutCondition, readmitStatement, type UserAccess } from './statements/database-statements.js';
 
-/** The session that evicted goes first, as it holds the single seat. If that is gone, any other will do. */
+/**
+ * Opens a database to its users again. The session that evicted them is tried first, since it may be the one user
+ * allowed. If it is gone, any other will do.
+ */
 export async function readmit(
   session: SqlRunner,
   pool: SqlRunner,
@@ -18,14 +21,18 @@ export async function readmit(
     .catch(() => {});
 }
 
-/** Of the note that says that powerbak is about to evict a writable database's users, and what access it had. */
+/**
+ * The key of the note that says that powerbak is about to evict a writable database's users. It includes the access to
+ * go back to.
+ */
 export function evictionKey(database: string, before: UserAccess): string {
   return noteKey('evicted', database.toLowerCase(), before);
 }
 
 /**
- * Runs `work`, which evicts the users of a writable database. Should this process die meanwhile, the note tells the next
- * run that it was no person who made the database single-user. A login that may write no note goes without.
+ * Runs `work`, which evicts the users of a writable database. If this process dies meanwhile, the note tells the next
+ * run that powerbak, and not a person, made the database single-user. If the login may not write notes, it runs without
+ * one.
  */
 export async function whileEvicting<T>(
   server: SqlRunner,

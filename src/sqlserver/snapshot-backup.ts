@@ -111,7 +111,7 @@ export async function whileFrozen(
     return session;
   }
 
-  /** All log in before any freezes. */
+  /** Every session logs in before any database is frozen, to keep the freeze short. */
   async function freeze(some: FreezeGroup[]): Promise<void> {
     const holders: [FreezeGroup, Session][] = [];
     for (const group of some) holders.push([group, await open()]);
@@ -125,7 +125,7 @@ export async function whileFrozen(
   }
 
   async function goOn({ databases: [name = ''], singly }: FreezeGroup, error: unknown): Promise<void> {
-    // With no number, it was not the server that refused.
+    // An error with no number did not come from the server, so it is not a refusal to suspend this database.
     if (isTaking || !(error instanceof SqlError) || error.numbers.length === 0) throw error;
     planned += (singly?.length ?? 0) - 1;
     if (singly && planned > MOST_SESSIONS) throw tooMany(error);
@@ -139,7 +139,7 @@ export async function whileFrozen(
     const keeper = await open();
     if (!(await tryLock(keeper, gate))) throw new Error(`The lock ${gate} is taken.`);
     const batches = freeze(groups);
-    // A batch that ends before the gate is opened has thawed too early, whatever it says.
+    // A batch that ends before the gate is released has thawed its databases too early, even if it reports success.
     const thawed = batches.then(() => Promise.reject(tooSlow(limits.timeout)));
     const taken = untilFrozen(keeper, awaited, signal).then(() => {
       isTaking = true;

@@ -4,7 +4,10 @@ import type { Server } from '../config/desired-state.js';
 import { probeServer } from './connection/probe-server.js';
 import { mustFinish, openSession, type RunOptions, type RunResult, type Session } from './session.js';
 
-/** A server and its pool of sessions. Nothing connects until it is used. While it is known to hang, it lends none. */
+/**
+ * A server and its pool of sessions. Nothing connects until it is used. While the server is known to hang, calls fail
+ * at once.
+ */
 export interface SqlServer {
   config: Server;
   /** Runs one batch on any free session. */
@@ -26,7 +29,7 @@ export function openServer(config: Server): SqlServer {
   const secondOpinion = (sessionId?: number) => probeServer(config, signal, sessionId);
 
   function onSilent(error: Error): void {
-    // They may have died with it, and each would take a whole wait to show it.
+    // The idle sessions are probably dead too, and each would take a full timeout to show it.
     for (const session of idle.splice(0)) session.close();
     hangs.note('session', error, async () => (await secondOpinion()) !== 'silent');
   }

@@ -25,7 +25,10 @@ interface ListEvent {
   logs?: WireLogs;
 }
 
-/** The agent watches its own transfers for stalls, and says more about one than its silence would. */
+/**
+ * The caller waits this much longer than the stall timeout, so that the agent's own error, which says more, arrives
+ * first.
+ */
 const EXTRA_SILENCE = 3 * SECOND;
 
 /** A store in one of the folders that an agent serves. */

@@ -34,7 +34,7 @@ export function azureStore(location: AzureLocation, pageSize = 5000): Store {
 
   const bucket: Bucket = {
     name: url,
-    // A SAS token cannot be narrowed to one blob.
+    // With a SAS token, links carry that token, which cannot be narrowed to one blob.
     narrowLinks: location.accountKey !== undefined,
     authority,
     explain: azureError,
@@ -92,7 +92,10 @@ export function azureStore(location: AzureLocation, pageSize = 5000): Store {
   return objectStore(bucket, location.prefix);
 }
 
-/** Azure tells when a blob's own policy ends, but not a container's. */
+/**
+ * Runs a change, and adds the lock's end to a `LockedFileError`. Azure gives that for a blob's own policy, but not for
+ * a container's.
+ */
 async function withLockDate(name: string, blob: BlockBlobClient, change: Promise<unknown>, abortSignal: AbortSignal) {
   try {
     await change;

@@ -1,5 +1,6 @@
 // SERVER/DATABASE/hashes-20261025.powerbak holds the size and checksum with which each file of that database and day
-// arrived in the store. It is outside the folder of logs, whose own time would otherwise no longer speak for them.
+// arrived in the store. It is kept outside the folder of logs, because that folder's modification time is used to tell
+// whether its logs have changed.
 
 import { groupBy } from '../common/collections.js';
 import { formatInstant } from '../common/units.js';
@@ -15,7 +16,7 @@ export function isRecordPath(path: string): boolean {
   return path.endsWith('.powerbak') && RECORD_PATH.test(path);
 }
 
-/** Another tool may use a name again, so only a file that powerbak named has a record. */
+/** The record for a file. Only files that powerbak named have one, since another tool may use a name again. */
 export function recordPathOf(path: string): string | undefined {
   const planned = isOwnPath(path) ? plannedAt(path) : Number.NaN;
   if (Number.isNaN(planned)) return undefined;
@@ -33,7 +34,10 @@ export function formatRecord(sums: ReadonlyMap<string, string>): Buffer {
   return Buffer.from(`${[HEADING, ...[...sums].map((entry) => entry.join(' '))].join('\n')}\n`);
 }
 
-/** By `SERVER/DATABASE`: how many of the listed files each record speaks for. `logsIn` gives a folder of packed logs. */
+/**
+ * By `SERVER/DATABASE`: each record, with how many of the listed files belong to it. `logsIn` gives a folder's packed
+ * logs.
+ */
 export function countRecorded(
   records: readonly string[],
   files: readonly StoreFile[],

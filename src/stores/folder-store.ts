@@ -47,7 +47,10 @@ export function folderStore(localPath: string, rules: Omit<Folder, 'root'> = {},
   };
 }
 
-/** Gives `onPage` files as they are found, or none as a sign of life. The result has the rest. */
+/**
+ * Lists a folder, and passes files to `onPage` as they are found. An empty page is only a sign of life. The result has
+ * the remaining files.
+ */
 export function listInPages(
   folder: Folder,
   onPage: (files: StoreFile[]) => void,

@@ -2,7 +2,7 @@ import { mapLimit, unique } from '../common/collections.js';
 import type { Listing, ListRequest } from './store.js';
 import { foldersAbove } from './store-layout.js';
 
-/** What a store that cannot skip folders by itself can do. Paths are from the store's root. */
+/** The listing calls of a store that cannot apply a `ListRequest` by itself. Paths are from the store's root. */
 export interface Lister {
   /** Everything below a folder, or below the root for `''`. */
   below(folder: string): Promise<Listing>;
@@ -24,7 +24,7 @@ export async function listParts(lister: Lister, request: ListRequest | undefined
   const wanted = all?.filter((folder) => !isSkipped(request, folder));
   if (!all || !wanted || wanted.length > MOST_PARTS) return lister.below('');
   const parts = await mapLimit(wanted, PARTS_AT_ONCE, lister.below);
-  // The other databases' folders show that the store is not an unmounted share.
+  // The skipped databases' folders are listed too, as evidence that the store is not an empty mount point.
   const above = request?.within ? [] : all.flatMap((folder) => foldersAbove(`${folder}/`));
   return {
     files: parts.flatMap(({ files }) => files),

@@ -22,7 +22,7 @@ export function logStemIn(folder: string): string | undefined {
   return LOG_FOLDER.exec(folder)?.[1];
 }
 
-/** Of any name or path that ends as a log's does. With `stem`, the rest must be just that. */
+/** Parses the end of a log's name or path. With `stem`, what comes before that end must be exactly `stem`. */
 export function parseLogName(name: string, stem?: string): LogName | undefined {
   const at = name.length - END_LENGTH;
   if (at < 0 || (stem !== undefined && (at !== stem.length || !name.startsWith(stem)))) return undefined;
@@ -85,7 +85,7 @@ export function findLog(logs: PackedLogs, stamp: number, id: number, guess: numb
   return -1;
 }
 
-/** For a store that lists file by file. */
+/** Packs the logs of a listing from a store that gave them file by file. */
 export function withLogsPacked(listing: Listing): Required<Listing> {
   if (listing.logs) return { ...listing, logs: listing.logs };
   const byFolder = new Map<string, (LogName & Omit<StoreFile, 'path'>)[]>();
@@ -104,7 +104,7 @@ export function withLogsPacked(listing: Listing): Required<Listing> {
   return { files, folders: listing.folders, logs };
 }
 
-/** Of the names of the first `count` logs. */
+/** A hash of the names of the first `count` logs. */
 export function digestLogs(logs: PackedLogs, count: number): number {
   let [high, low] = [0, 0];
   for (let at = 0; at < count * FIELDS; at += FIELDS) {

@@ -37,7 +37,7 @@ export function s3Store(location: S3Location, pageSize = 1000): Store {
       const request = { Bucket, Prefix, Delimiter: addFolder && '/', MaxKeys: pageSize };
       await listObjects(client(), request, { add, addFolder }, abortSignal);
       if (addFolder) return;
-      // S3 charges for the parts of an unfinished upload until it is aborted.
+      // Unfinished uploads are listed as partial files so that they get cleaned up, since S3 charges for their parts.
       for (const { key, id, touched } of await listUploads(client(), Bucket, Prefix, abortSignal)) {
         add({
           path: `${key}.${Buffer.from(id).toString('base64url')}${PARTIAL_SUFFIX}`,
@@ -62,7 +62,8 @@ export function s3Store(location: S3Location, pageSize = 1000): Store {
         if (key) await client().send(new AbortMultipartUploadCommand(upload), { abortSignal }).catch(ifNotFound);
         return;
       }
-      // S3 would accept the delete, and hide the locked version behind a marker. That will do for an upload's receipts.
+      // Locks are checked first, because S3 would accept the delete and only hide the locked version behind a marker.
+      // For an upload's receipts, that is good enough.
       const [name, until] = [`${bucket.name}/${Key}`, found?.ObjectLockRetainUntilDate?.getTime() ?? 0];
       const matters = !isPartialTransfer(Key);
       if (matters && found?.ObjectLockLegalHoldStatus === 'ON')

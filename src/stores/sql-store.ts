@@ -73,7 +73,7 @@ async function findWay(config: StoreConfig, servers: readonly SqlServer[]): Prom
   throw firstError ?? new PowerbakError('No server can reach it.', 'Give the store a path or a localPath.');
 }
 
-/** An empty listing proves nothing unless the server can see the folder. */
+/** Checks that this server can list the store. Otherwise it would return an empty listing, and no error. */
 async function checkWay(server: SqlServer, root: string): Promise<Way> {
   const { name } = server.config;
   const info = await readServerInfo(server);

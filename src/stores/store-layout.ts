@@ -1,10 +1,11 @@
 import { createHash } from 'node:crypto';
 import { formatInstant } from '../common/units.js';
 
-// SERVER/DATABASE/TYPE/DATABASE_20261025T000000Z_TYPE_1a2b3c4d[_1of4].bak, as docs/store-layout.md describes.
-// A path of this form is needed for a file to be powerbak's own, but a copy of a server's folder has it too.
+// SERVER/DATABASE/TYPE/DATABASE_20261025T000000Z_TYPE_1a2b3c4d[_1of4].bak, as docs/store-layout.md describes. Every
+// file that powerbak owns has such a path. The path alone does not prove ownership, since a copy of a server's folder
+// has it too.
 
-/** A `tail` is the log backup that ends a source's turn; it lives with the logs. */
+/** A `tail` is a tail-log backup. It is stored with the logs. */
 export type FileKind = 'full' | 'diff' | 'log' | 'tail';
 
 interface OwnFile {

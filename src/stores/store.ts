@@ -15,7 +15,7 @@ export interface StoreFile {
 
 export interface Listing {
   files: StoreFile[];
-  /** Object stores have none, but give those that a `ListRequest` made them skip. */
+  /** Object stores have no folders. They list here only those that a `ListRequest` made them skip. */
   folders: string[];
   /** By `SERVER/DATABASE/log/`: the logs that are left out of `files`. Only in answer to a `ListRequest`. */
   logs?: Map<string, ListedLogs>;
@@ -36,19 +36,21 @@ export type PackedLogs = Float64Array;
 
 /** What the caller knows of a folder from an earlier listing, and need not be told again. */
 export interface KnownLogs {
-  /** The first so many logs by name, */
+  /** How many logs are known. They are the first ones in order of name. */
   count: number;
-  /** whose names give this by `digestLogs`. */
+  /** The `digestLogs` of their names. */
   digest: number;
-  /** The folder's own time of change, if those logs were all that it held. */
+  /** The folder's modification time, if those logs were all that it held. */
   changedAt: number | null;
 }
 
 export interface ListedLogs {
-  /** How many of the known logs come first: all of them or none. */
+  /**
+   * How many of the known logs are still the first in the folder, and so are left out of `added`: all of them, or 0.
+   */
   kept: number;
   added: PackedLogs;
-  /** The folder's own time of change, if it holds only logs and any later change is sure to move that time. */
+  /** The folder's modification time, if it holds only logs and any later change is sure to move that time. */
   changedAt: number | null;
 }
 
@@ -56,7 +58,7 @@ export interface ListedLogs {
 export interface Store {
   /** Everything below the root, at any depth. Throws if the root is missing or any part cannot be read. */
   list(request?: ListRequest): Promise<Listing>;
-  /** Throws `UnreadableBackupError` for what is wrong with the file itself, and anything else for the way to it. */
+  /** Throws `UnreadableBackupError` if the file itself is bad, and any other error if it could not be reached. */
   readHeader(path: string): Promise<BackupFile>;
   /** Succeeds if the file is already gone. Throws `LockedFileError` if the store protects it. */
   deleteFile(path: string): Promise<void>;

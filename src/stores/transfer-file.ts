@@ -37,7 +37,7 @@ export async function transferFile(
     const before = furthest;
     await attemptTransfer(source, path, pending, { ...options, onProgress });
     pending = pending.filter((delivery) => delivery.error instanceof InterruptedError);
-    // A poor line may cut a large file many times. That is worth going on with as long as each attempt gets further.
+    // A poor connection may cut a large file many times, so only attempts that get no further count towards giving up.
     if (furthest > before) fruitless = 0;
     const pause = PAUSES[furthest > before ? 0 : fruitless++];
     if (pending.length === 0 || pause === undefined) break;

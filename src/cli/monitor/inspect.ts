@@ -23,7 +23,10 @@ export function define(command: Command): void {
     });
 }
 
-/** A path that exists wins. The YAML and the drivers are loaded only for a name that is none, or for `-f`. */
+/**
+ * A name is read as a path if that exists, and otherwise as a store of the YAML. The YAML and the drivers are slow to
+ * load, so they are loaded only for such a name or for `-f`.
+ */
 async function inspect(given: string[], file: string | undefined): Promise<Inspection> {
   const absent: string[] = [];
   for (const name of given) if (!/[/\\]/.test(name) && !(await stat(name).catch(() => undefined))) absent.push(name);

@@ -74,7 +74,7 @@ async function run(databases: string[], flags: Flags): Promise<void> {
   process.exitCode = hasErrors((ran ?? plan).problems) ? 1 : 0;
 }
 
-/** `keptUntil` is the earliest of them all. */
+/** How far each standby gets. The top-level `keptUntil` is the earliest among the databases. */
 function lossJson({ each, run: ran, promoted }: FailoverReport): object {
   const databases = each.map((one) => ({
     server: one.server,

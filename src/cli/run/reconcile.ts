@@ -42,7 +42,7 @@ interface Flags extends Scope {
   listen?: string | false;
 }
 
-/** In a loop, these would be a standing permission. */
+/** Flags that `--watch` refuses: each allows something risky once, and in a loop would allow it for ever. */
 const FOR_ONE_RUN = ['replace', 'newStore', 'seedOnly', 'allowSwitchover', 'allowPurge'] as const;
 
 /** The flags and the action that `plan` shares. */

@@ -37,7 +37,7 @@ export function define(command: Command): void {
 }
 
 async function serve({ dir, servers: names, set = [], samples, ...flags }: Flags): Promise<void> {
-  // As a required option, commander would ask it of `sandbox sql` too.
+  // `--dir` is checked here, because commander would demand a required option of `sandbox sql` too.
   if (dir === undefined) {
     throw new PowerbakError('The sandbox needs a folder.', 'To try it, run: powerbak sandbox --dir sandbox --samples');
   }

@@ -21,7 +21,7 @@ Add the line for your shell to its start-up file:
     .action(async (shell: string) => print(SCRIPTS[shell]?.(wordsOf(await defineAll())) ?? ''));
 }
 
-/** Read from the commands themselves, so the script cannot drift from them. */
+/** The words are read from the commands' definitions, so the script cannot drift from them. */
 function wordsOf(program: Command): Words {
   const words: Words = new Map();
   const visit = (command: Command, path: string): void => {

@@ -66,12 +66,15 @@ async function run(system: System, flags: Flags): Promise<void> {
   else print(written ? `Wrote ${written.join(' and ')}.` : files.map(({ text }) => text).join('\n'));
 }
 
-/** powerbak.exe needs no script. */
+/** The words that start this powerbak: Node and the main script, or powerbak.exe alone. */
 function ownCommand(): string[] {
   return isSea() ? [process.execPath] : [process.execPath, fileURLToPath(new URL('../main.js', import.meta.url))];
 }
 
-/** systemd has its journal. On Windows, any account may make files below ProgramData. */
+/**
+ * Without `--log-file`, a systemd unit logs to the journal. A Windows task has none, so it gets a file below
+ * ProgramData, where any account may make one.
+ */
 function logFileOf(system: System, { logFile, name }: Flags): string | undefined {
   if (logFile) return system === 'windows' && isWindowsPath(logFile) ? logFile : resolve(logFile);
   if (system === 'systemd') return undefined;

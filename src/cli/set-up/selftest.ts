@@ -58,7 +58,10 @@ async function run(options: Options): Promise<void> {
   if (hasFailed) process.exitCode = 1;
 }
 
-/** The errors of the YAML quote its names and paths. */
+/**
+ * The report is meant to be shared, and errors in the YAML quote its names and paths. So they are shown only with
+ * `--show-errors`.
+ */
 async function load(file: string | undefined, showError: (error: unknown) => void): Promise<DesiredState> {
   try {
     return await loadDesiredState(file);

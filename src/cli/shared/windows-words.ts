@@ -1,4 +1,5 @@
-// What the shells of Windows leave to the program. No path there holds a `"`, a `*` or a `?`, so none is misread.
+// Windows shells leave quotes and wildcards for the program to sort out. No Windows path may hold a `"`, a `*` or a
+// `?`, so a real path is never misread.
 import { readdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { PowerbakError } from '../../common/errors.js';

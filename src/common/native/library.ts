@@ -39,12 +39,12 @@ export async function loadLibrary(file: string | null, hint = 'Repair the operat
     }
   };
   const library = explained(() => koffi.load(file));
-  // The collector must leave a buffer alone while another thread uses it.
+  // Holds the arguments of running calls, so that the garbage collector frees no buffer that another thread is using.
   const inUse = new Set<unknown[]>();
   return {
     koffi,
     declare(name, takes, returns = 'uint32') {
-      // Only 32-bit Windows has this convention. koffi ignores it elsewhere.
+      // `__stdcall` matters only on 32-bit Windows. koffi ignores it elsewhere.
       const call = explained(() => library.func('__stdcall', name, returns, takes));
       return (...input) =>
         new Promise<number>((resolve, reject) => {
@@ -55,7 +55,7 @@ export async function loadLibrary(file: string | null, hint = 'Repair the operat
   };
 }
 
-/** Loads at the first call. */
+/** Wraps `load` so that it runs at the first call, and later calls share its result. */
 export function onFirstUse<T>(load: () => Promise<T>): () => Promise<T> {
   let loaded: Promise<T> | undefined;
   return () => (loaded ??= load());

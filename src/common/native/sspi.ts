@@ -29,7 +29,10 @@ export const loadSspi = onFirstUse(async () => {
   const query = declare('QueryContextAttributesW', [any, 'uint32', koffi.out('void **')]);
   const free = declare('FreeContextBuffer', [any]);
 
-  /** A `SecBufferDesc`. Windows writes lengths into its array, so that lies in memory which can be read afterwards. */
+  /**
+   * A `SecBufferDesc`. Windows writes the lengths of its output into the array of buffers, so the array is kept in a
+   * `Buffer` that can be read after the call.
+   */
   function listOf(parts: [type: number, bytes: Buffer][]) {
     const size = koffi.sizeof(buffer);
     const buffers = Buffer.alloc(size * parts.length);

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { type Policy, type Server, standbyName } from '../desired-state.js';
 import { at, describePlace, fail, failKey, type Place, warn } from '../yaml/place.js';
 
-/** Notes who has `key`, and returns the one who had it first. */
+/** Records `claimant` as the owner of `key`. If the key has an owner already, returns that one instead. */
 function claim<T>(claims: Map<string, T>, key: unknown[], claimant: T): T | undefined {
   const first = claims.get(JSON.stringify(key));
   if (!first) claims.set(JSON.stringify(key), claimant);

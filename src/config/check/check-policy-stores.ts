@@ -3,7 +3,8 @@ import { isUrl } from '../../common/server-path.js';
 import { type Policy, type StoreConfig, storePathFor } from '../desired-state.js';
 import { at, fail, type Place, warn } from '../yaml/place.js';
 
-// A store that is missing here has errors of its own, and gets the benefit of the doubt.
+// A store with errors of its own is missing from this map. The checks here let it pass, so that one mistake is reported
+// once.
 type Stores = ReadonlyMap<string, StoreConfig>;
 
 /** Checks that the source can write the policy's stores, and that powerbak can copy between them. */
@@ -42,7 +43,10 @@ function storesOf(policy: Policy): string[] {
   return [policy.store, ...policy.options.mirrorTo, ...policy.copies.map((copy) => copy.store)];
 }
 
-/** The store through which a drill fetches its backups, if it does. */
+/**
+ * The staging store into which a drill's backups are fetched first: the one declared, or else one that is chosen
+ * because the server cannot reach the drill's store.
+ */
 export function chooseStaging(
   { server, store, staging }: Restorer,
   policy: Policy,
@@ -94,7 +98,7 @@ function reaches(server: string, storeName: string, stores: Stores): boolean {
   return !store || storePathFor(store, server) !== undefined;
 }
 
-/** Whether each store is a URL to this server. */
+/** Holds true if the server sees one of these stores as a URL, and false if it sees one as a folder. */
 function kinds(server: string, names: string[], stores: Stores): Set<boolean> {
   const paths = names.flatMap((name) => stores.get(name) ?? []).flatMap((store) => storePathFor(store, server) ?? []);
   return new Set(paths.map(isUrl));

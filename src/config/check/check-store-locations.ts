@@ -12,7 +12,7 @@ interface Location {
 
 const EVERY_SERVER = 'every server';
 
-/** One store's retention must never meet the files of another. */
+/** Refuses stores that overlap, since the retention of one could delete the files of the other. */
 export function checkStoreLocations(stores: ReadonlyMap<StoreConfig, Place>): void {
   const earlier: [StoreConfig, Location[]][] = [];
   for (const [store, place] of stores) {
@@ -34,7 +34,7 @@ export function checkStoreLocations(stores: ReadonlyMap<StoreConfig, Place>): vo
   }
 }
 
-/** A store's listing must not meet snapshots, whose metadata files look like backups. */
+/** Refuses a folder of snapshots that overlaps a store, whose listing would take their metadata files for backups. */
 export function checkExposeFolders(policies: ReadonlyMap<Policy, Place>, stores: Iterable<StoreConfig>): void {
   for (const store of stores) {
     for (const [{ snapshots }, place] of policies) {

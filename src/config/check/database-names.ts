@@ -9,7 +9,7 @@ const KEYWORDS: Record<string, string> = {
   AVAILABILITY_GROUP_DATABASES: "Name the group's databases, or select them with a policy's query.",
 };
 
-/** How to write it here, if it looks like the notation of T-SQL or of Ola Hallengren's scripts. */
+/** A hint on how powerbak writes a name that was typed in the notation of T-SQL or of Ola Hallengren's scripts. */
 export function rightForm(typed: string): string | undefined {
   const name = typed.trim();
   const keyword = name.toUpperCase();

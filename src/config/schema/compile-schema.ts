@@ -5,7 +5,7 @@ import { SCHEMA, SCHEMA_TEXT } from './schema.js';
 
 const require = createRequire(import.meta.url);
 
-/** Beside this file, once the build has written it. */
+/** The compiled validator, which the build writes beside this module. */
 export const PRECOMPILED = './precompiled-schema.cjs';
 
 /** Loading ajv and compiling takes longer than all the rest of `validate`, so the build does it ahead of time. */

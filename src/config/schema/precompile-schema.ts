@@ -1,4 +1,4 @@
-// The last step of the build.
+// The last step of the build: writes the compiled validator that `loadValidator` loads.
 import { renameSync, writeFileSync } from 'node:fs';
 import standalone from 'ajv/dist/standalone/index.js';
 import { createAjv, PRECOMPILED } from './compile-schema.js';

@@ -30,7 +30,8 @@ export function parseTimeZone(text: string): string {
 }
 
 function zoneHint(text: string): string {
-  // The nearest name would be the same zone with summer time, and so an hour off for half the year.
+  // Windows adds `_dstoff` when summer time is turned off. Suggesting the nearest name would give the zone with summer
+  // time, which is an hour off for half the year.
   if (/_dstoff$/i.test(text))
     return 'For a clock that ignores summer time, give a fixed offset. Its sign is reversed: Etc/GMT-1 is UTC+1.';
   // Windows names differ by a letter, as E. Europe and W. Europe do, so no spelling is guessed at.

@@ -7,10 +7,10 @@ import { parseRate, parseSize } from '../values/parse-size.js';
 import { parseTimeOfDay, parseTimeZone, parseWeekday } from '../values/parse-time.js';
 import { at, fail, type Place, warn } from './place.js';
 
-/** Whether and where each name of a section is defined. Undefined when a file could not be read, so none is known. */
+/** The names defined in each section. Undefined when a file could not be read, and references are then not checked. */
 type Names = Record<'servers' | 'stores' | 'agents', ReadonlyMap<string, unknown>> | undefined;
 
-/** By the name of the definition in the schema. */
+/** The parser for each kind of value, keyed by the name of its definition in the schema. */
 const CONVERTERS: Record<string, (text: string, place: Place, names: Names) => unknown> = {
   duration: parseWindowOrDelay,
   interval: parseInterval,

@@ -1,7 +1,10 @@
 // What people write from habit, from a connection string or from another tool, with the way to say it here.
 import { resolved, type Schema } from '../schema/schema.js';
 
-/** The keys as typed, the key that takes their place, and the hint if that needs more words. */
+/**
+ * Each row is a pattern for an unknown key, the key that was probably meant, and a hint if "Did you mean" is not
+ * enough.
+ */
 const KEYS: [RegExp, string, string?][] = [
   [
     /^trust_?(server_?)?cert(ificate)?$/i,
@@ -31,7 +34,9 @@ export function rightKey(typed: string, schema: Schema): string | undefined {
   return hint ?? (key && `Did you mean "${key}"?`);
 }
 
-/** The key that one value most likely stands for, by the key of the map or list in which it was written. */
+/**
+ * For each map, the key that someone most likely meant who wrote a single value in its place, as in `retention: 30d`.
+ */
 const MAIN_KEYS: Record<string, string> = {
   retention: 'recoveryWindow',
   backups: 'full',
@@ -41,7 +46,10 @@ const MAIN_KEYS: Record<string, string> = {
   encryption: 'certificate',
 };
 
-/** For a single value where a map belongs. Only a short, plain value is repeated, as another may be a secret. */
+/**
+ * The hint for a single value where a map belongs. It repeats only a short, plain value, since any other may be a
+ * secret.
+ */
 export function asMap(key: string, value: string, isListed: boolean): string | undefined {
   if (!Object.hasOwn(MAIN_KEYS, key)) return undefined;
   const map = `{ ${MAIN_KEYS[key]}: ${/^[\w .-]{1,30}$/.test(value) ? value : '...'} }`;

@@ -39,10 +39,12 @@ export function parseYaml(source: Source): Document.Parsed[] | undefined {
   const composer = new Composer({ schema: 'failsafe', uniqueKeys: false, merge: false });
   const documents = [...composer.compose(tokens, true, source.text.length)];
   const errors = documents.flatMap((document) => [...document.errors, ...document.warnings.filter(isUnknownTag)]);
-  // The parser would blame the place, often far below, where it next finds a quote.
+  // A Windows path that ends in `\"` escapes its closing quote. It is reported here, because the parser would blame the
+  // next quote, often far below.
   const escapedQuote = errors.length > 0 ? /"(?:[a-z]:|\\\\)(?:[^"\n]*[^"\n\\])?\\"/i.exec(source.text) : null;
   if (escapedQuote) return refuse(escapedQuote.index, EATEN_BACKSLASH);
-  // One mistake upsets the parser for the rest of its line at least, and a tab or a fence for the lines below too.
+  // One mistake causes many parser errors, so each line reports only its first. A tab or a Markdown fence upsets the
+  // lines below too, so if there is one, only such lines are reported.
   const causes = errors.filter((error) => /^( *\t|```)/.test(lineAt(source, error.pos[0])));
   const lines = new Set<number>();
   for (const error of (causes.length > 0 ? causes : errors).slice(0, 100)) {

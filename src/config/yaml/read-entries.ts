@@ -30,7 +30,8 @@ export function openSource({ path, bytes }: ConfigFile): Source {
     return { ...source, problems: [fileProblem(path, message, 'Split it.')] };
   }
   const { text, guessed } = decodeText(bytes);
-  // Files that were joined end to end keep their marks, and DOS tools end a file with Ctrl-Z.
+  // Files that were concatenated keep their byte-order marks at the starts of lines, and DOS tools end a file with
+  // Ctrl-Z.
   const clean = text.replace(/\r+\n|\r/g, '\n').replace(/^\ufeff/gm, '');
   return { ...source, text: clean.endsWith('\x1a') ? clean.slice(0, -1) : clean, guessed };
 }

@@ -22,7 +22,10 @@ export function readScalar(node: Scalar, schema: Schema, place: Place): unknown 
   return choices?.find((choice) => simplified(choice) === wanted) ?? text;
 }
 
-/** YAML keeps a no-break space around a value, or before a comment. Where it could be part of a name or path, it stays. */
+/**
+ * YAML keeps a no-break space around a value or before a comment. This removes it from numbers and keywords, but leaves
+ * it in a name or path, of which it could be a real part.
+ */
 function withoutOddSpace({ value, type }: Scalar, schema: Schema, place: Place): string {
   const text = String(value);
   if (type !== 'PLAIN' || !/^\u00a0|\u00a0($|#)/.test(text)) return text;
@@ -31,7 +34,7 @@ function withoutOddSpace({ value, type }: Scalar, schema: Schema, place: Place):
   if (isWord || /^(duration|interval|size|rate|time|weekday)/.test(kindOf(schema)))
     return text.replace(/\u00a0#.*/, '').trim();
   const isDatabase = /^(databases|except)$/.test(place.parent?.key ?? '');
-  // A reference would fail anyway, and this says why.
+  // With the space, a reference to a server, store or agent would match nothing. This error tells the user why.
   if (/Name$/.test(kindOf(schema))) fail(place, NO_BREAK_SPACE.message, NO_BREAK_SPACE.hint);
   else if (!isDatabase) warn(place, NO_BREAK_SPACE.message, NO_BREAK_SPACE.hint);
   return text;

@@ -33,7 +33,7 @@ export function readValues(written: unknown, schema: Schema, place: Place, alias
 function pointOutShape(node: unknown, type: string | undefined, place: Place): void {
   const isListed = /^\d+$/.test(place.key);
   const key = (isListed ? place.parent?.key : place.key) ?? '';
-  // A policy or server may have any name, a key's too.
+  // A policy or server may itself be named like a key, such as `backups`. The hint is only for keys inside an entry.
   const isOfPolicy = (isListed ? place.parent : place)?.parent?.parent?.parent !== undefined;
   const asWritten = type === 'object' && isScalar(node) && isOfPolicy && asMap(key, String(node.value), isListed);
   if (asWritten) fail(place, 'It must be a map of keys and values.', asWritten);

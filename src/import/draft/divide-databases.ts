@@ -4,7 +4,7 @@ import type { Job } from '../job.js';
 import { type Doubt, type Group, groupDatabases, isPattern, isSystem, matches } from './group-databases.js';
 import { findRegions, type Member, type Region } from './regions.js';
 
-/** What becomes one policy. With a `query`, it has no `databases`. */
+/** The databases and jobs that become one policy. With a `query`, it has no `databases`. */
 export interface Share extends Group<Job> {
   label: string;
   query?: string;
@@ -20,7 +20,7 @@ export function divideDatabases(jobs: Job[]): { shares: Share[]; doubts: Doubt[]
   });
   const keyOf = ({ databases, except, jobs: own }: Group<Job>): string =>
     JSON.stringify([databases, except, own.map((job) => jobs.indexOf(job))]).toLowerCase();
-  // What is the same in every region needs no query.
+  // A group that is the same in every region does not depend on the region, so its policy needs no query.
   const commonTo = (all: Group<Job>[][]): ((group: Group<Job>) => boolean) => {
     const keys = all.map((groups) => new Set(groups.map(keyOf)));
     return (group) => keys.every((some) => some.has(keyOf(group)));
@@ -75,7 +75,10 @@ function oneForEachName(group: Group<Job>): Group<Job>[] {
   return isNamed(group) ? group.databases.map((name) => ({ ...group, databases: [name] })) : [group];
 }
 
-/** A name wins over a pattern only under `databases`. Once it is inside a query, the patterns have to give way. */
+/**
+ * Adds the databases of `named` to the `except` of each pattern that matches them. Their names are about to go into a
+ * query, and a name wins over another policy's pattern only when it is under `databases`.
+ */
 function setApart(groups: Group<Job>[], named: Group<Job>[]): Group<Job>[] {
   const names = named.flatMap(({ databases }) => databases);
   return groups.map((group) =>

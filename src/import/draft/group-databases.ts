@@ -9,7 +9,10 @@ export interface Group<Job> {
   jobs: Job[];
 }
 
-/** Two choices whose common databases had a mix of jobs that no group has. */
+/**
+ * Two patterns or queries that may match the same database, whose mix of jobs no policy would have. The user is asked
+ * to review it.
+ */
 export type Doubt = [string, string];
 
 interface Grouping<Job> {
@@ -21,7 +24,10 @@ interface Selecting {
   selection: Selection;
 }
 
-/** Divides names so that none is in two groups. It goes by `include` and `exclude` alone. */
+/**
+ * Divides the names and patterns of all jobs into groups, so that no database is in two. It reads only `include` and
+ * `exclude`.
+ */
 export function groupDatabases<Job extends Selecting>(jobs: Job[]): Grouping<Job> {
   const mentioned = jobs.flatMap(({ selection }) => [...selection.include, ...selection.exclude]);
   const items = [...groupBy(mentioned, (item) => item.toLowerCase()).values()].flatMap((same) => same.slice(0, 1));
@@ -53,7 +59,8 @@ function groupPatterns<Job extends Selecting>(patterns: string[], jobs: Job[]): 
       const shared = jobsOf([pattern, other], jobs);
       const rank = used.indexOf(other);
       if (rank > index && shared.length > 0) continue;
-      // Later patterns give way to this one, so what it left out here would be lost to them too.
+      // `other` would go into this pattern's `except`. But later patterns exclude this one, so a database that matches
+      // all three would then be in no group. That case is reported instead.
       const isWanted = (later: string): boolean =>
         overlap(later, pattern) && overlap(later, other) && jobsOf([pattern, other, later], jobs).length > 0;
       if (shared.length === 0 && !used.slice(0, index).includes(other) && used.slice(index + 1).some(isWanted)) {

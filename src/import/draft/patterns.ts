@@ -5,7 +5,7 @@ export function covers(pattern: string, other: string): boolean {
   return matchesPattern(pattern, other);
 }
 
-/** Whether some name matches both patterns. Only their two ends can rule that out. */
+/** Whether some name matches both patterns. Only the text before the first `*` and after the last can rule that out. */
 export function overlap(one: string, other: string): boolean {
   const [a = [], b = []] = [one, other].map((pattern) => pattern.toLowerCase().split('*'));
   const [startA = '', startB = '', endA = '', endB = ''] = [a[0], b[0], a.at(-1), b.at(-1)];

@@ -9,7 +9,10 @@ export interface Member {
   selection: Selection;
 }
 
-/** The databases that all of `within` find, and none of `without`. Inside it, names alone say which jobs apply. */
+/**
+ * A part of a server's databases: those that every query in `within` finds, and none in `without`. Inside a region, a
+ * database's name is enough to tell which jobs apply to it.
+ */
 export interface Region {
   label: string;
   within: string[];
@@ -25,11 +28,11 @@ interface Division {
 /** Divides a server by what only the server can tell: a database's availability group, and what queries find. */
 export function findRegions(jobs: Job[]): Division {
   const usesGroups = jobs.some(({ selection }) => selection.groups || selection.isOutsideGroups);
-  // One tool selects by groups, and the other by queries.
+  // Ola Hallengren's jobs select by availability group and PowerBak's by query, so one import never has both.
   return usesGroups ? byGroups(jobs) : byQueries(jobs);
 }
 
-/** `found` are the jobs that take the whole region, but for what they exclude. */
+/** What each job selects inside a region. The jobs in `found` take the whole region, apart from what they exclude. */
 function membersOf(jobs: Job[], found: Job[]): Member[] {
   return jobs.map((job) => {
     const { include, exclude } = job.selection;
@@ -37,7 +40,9 @@ function membersOf(jobs: Job[], found: Job[]): Member[] {
   });
 }
 
-/** A database is in one group at most, so the groups' names divide as databases' names do. */
+/**
+ * A database is in at most one availability group, so group names can be divided by the same code as database names.
+ */
 function byGroups(jobs: Job[]): Division {
   const inGroups = jobs.filter((job) => !job.selection.isOutsideGroups);
   const claims = inGroups.flatMap((job) => (job.selection.groups ? { job, selection: job.selection.groups } : []));
@@ -66,8 +71,9 @@ function byGroups(jobs: Job[]): Division {
 }
 
 /**
- * Nobody can tell whether two queries meet. One for fulls and one for logs are likely to, and get a region together.
- * Two that do the same work are likely not to, and what they share goes to the first.
+ * Whether two queries find the same database cannot be known here. If their jobs do different work, such as fulls and
+ * logs, they probably do, so the overlap gets a region of its own. If they do the same work they probably do not, and
+ * any overlap goes to the first.
  */
 function byQueries(jobs: Job[]): Division {
   let parts = [{ within: [] as string[], without: [] as string[], found: [] as Job[] }];

@@ -52,7 +52,7 @@ function renderEntry({ name, value, notes, isRefused }: Entry): string[] {
   return [...notes.flatMap((note) => comment(note)), ...lines.map((line) => (isRefused ? `# ${line}` : line))];
 }
 
-/** Without the keys that would say nothing. */
+/** Drops the keys whose value is undefined or empty. */
 function pruned(value: unknown): unknown {
   if (Array.isArray(value)) return value.length > 0 ? value.map(pruned) : undefined;
   if (typeof value !== 'object' || value === null) return value;
@@ -61,7 +61,7 @@ function pruned(value: unknown): unknown {
   return kept.length > 0 ? Object.fromEntries(kept) : undefined;
 }
 
-/** `printable` keeps a line break in a job's name from ending the comment. */
+/** Wraps text into YAML comment lines. Control characters are escaped, so that a job's name cannot end the comment. */
 function comment(text: string, prefix = '# '): string[] {
   const lines: string[] = [];
   let line = prefix.trimEnd().padEnd(prefix.length - 1);

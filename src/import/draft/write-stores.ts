@@ -11,7 +11,10 @@ export interface Stores {
   share(one: Folder, other: Folder): boolean;
 }
 
-/** Stores point at the old tool's folders, so that its backups go on being used. Stores may not nest, so the outer wins. */
+/**
+ * Stores point at the old tool's folders, so that its backups go on being used. Stores may not nest, so a folder inside
+ * another becomes part of the outer one's store.
+ */
 export function writeStores(draft: Draft): Stores {
   const folders = draft.jobs.flatMap((job) => [...job.folders, ...(job.mirror ? [job.mirror] : [])]);
   const outermostFirst = [...folders, ...commonParents(draft)].sort((a, b) => a.path.length - b.path.length);
@@ -41,7 +44,10 @@ export function writeStores(draft: Draft): Stores {
   return { written, use, share: (one, other) => rootOf(one) === rootOf(other) };
 }
 
-/** Folders side by side for each type of backup, or for each stripe, hold one chain, so their parent is the store. */
+/**
+ * Sibling folders for each type of backup, or for each stripe, hold one chain between them. So their parent becomes the
+ * store.
+ */
 function commonParents({ jobs }: Draft): Folder[] {
   const parts = jobs.flatMap((job) => {
     const hasPartner = jobs.some(

@@ -28,7 +28,8 @@ export function importOla({ jobs, steps }: OlaSetUp, draft: Draft, server: strin
     const message = `The job "${name}" speaks of DatabaseBackup in a way that cannot be read, and is not imported.`;
     review(draft, message, 'If it takes backups, put its call in a file and import that.');
   }
-  // People disable all their jobs before they move, or start them from elsewhere. Only the odd one out is idle.
+  // If every job is disabled, or none has a schedule, the user has probably stopped them for the move or starts them
+  // from elsewhere. So a job is left out as idle only if others are enabled, or do recur.
   const someAreEnabled = steps.some((step) => step.job?.enabled);
   const someRecur = steps.some((step) => (step.job?.enabled || !someAreEnabled) && recurs(step));
   if (!someAreEnabled && steps.some((step) => step.job)) {

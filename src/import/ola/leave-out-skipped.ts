@@ -4,7 +4,10 @@ import type { Job } from '../job.js';
 import type { Survey } from '../survey-server.js';
 import { isOn, type OlaStep } from './find-steps.js';
 
-/** DatabaseBackup passes over logs that it cannot or should not back up, and so must the policies of its log job. */
+/**
+ * DatabaseBackup skips the logs of databases in SIMPLE recovery and of log shipping primaries. This makes the imported
+ * log job skip them too.
+ */
 export function leaveOutSkipped(job: Job, step: OlaStep, draft: Draft, source?: Survey): void {
   job.settings = { simpleRecovery: 'skip-logs' };
   const skipsShipped = isOn(step, 'ExcludeLogShippedFromLogBackup');
@@ -16,7 +19,8 @@ export function leaveOutSkipped(job: Job, step: OlaStep, draft: Draft, source?: 
   }
   const hasFulls = (name: string): boolean =>
     draft.jobs.some((other) => other.backup?.type !== 'log' && maySelect(other, name));
-  // No job backed these up at all, and a policy of logs alone could not either.
+  // These are in SIMPLE recovery and have no job for fulls, so they had no backups before. A policy with only logs
+  // could not back them up either.
   const bare = source.databases
     .filter(({ name, recoveryModel, isSystem }) => recoveryModel === 'simple' && !isSystem && !hasFulls(name))
     .map(({ name }) => name);

@@ -41,7 +41,7 @@ export async function readScripts(
   };
 }
 
-/** A folder stands for its .sql files. Windows' shells leave `*` for the program to expand. */
+/** The files that an argument names: a folder stands for its .sql files, and a name with `*` for those that match. */
 async function filesAt(path: string): Promise<string[]> {
   const entry = await stat(path).catch(() => undefined);
   if (entry ? !entry.isDirectory() : !basename(path).includes('*')) return [path];
@@ -61,7 +61,10 @@ function naming<T>(path: string, read: () => T): T {
   }
 }
 
-/** A server has one job of each name, so two that differ cannot both be its own. */
+/**
+ * Whether no earlier file had this job. A server has one job of each name, so two with one name and different settings
+ * are an error.
+ */
 function isNew(job: AgentJob, earlier: AgentJob[], path: string): boolean {
   const twin = earlier.find(({ name }) => name.toLowerCase() === job.name.toLowerCase());
   if (!twin) return true;

@@ -6,7 +6,10 @@ import type { Job, Written } from '../job.js';
 import { destinationOf, parseInstance } from './parse-paths.js';
 import { amountOf, get, type OldJob, textOf } from './read-jobs.js';
 
-/** PowerBak's housekeeping works on a folder, an instance or a host, whichever job filled it. */
+/**
+ * Applies the housekeeping settings of one job. In PowerBak they act on a whole folder, instance or host, so they
+ * change every imported job that uses it.
+ */
 export function applyMaintenance(old: OldJob, draft: Draft): void {
   const { host, instances, folders } = destinationOf(old);
   const source = parseInstance(textOf(old, 'FromServer') ?? 'localhost', textOf(old, 'FromPath') ?? '');

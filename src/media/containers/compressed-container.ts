@@ -13,7 +13,8 @@ const [COMPRESSED, STORED, PADDING, SEEK_INDEX] = [0x21, 0x23, 0x24, 0x2c];
 /** `WITH COMPRESSION`: the blocks of a plain file, cut into chunks that are compressed one by one. */
 export function compressedContainer(source: ByteSource, head: Buffer): Container {
   refuseUnknownFormat(head);
-  // No symbol takes over 15 bits, so twice the wanted size and the code table is all the input that it can need.
+  // No compressed symbol is longer than 15 bits. So the code table and twice the wanted size is enough input to expand
+  // the block.
   const readLeadingBlock = async (at: number): Promise<Buffer> =>
     expandChunk(await source.read(at, 512 + 2 * LEADING_BLOCK_BYTES), LEADING_BLOCK_BYTES);
   return {

@@ -16,7 +16,10 @@ const [WINDOW_TOO_LARGE, CHECKSUM_WRONG] = [-16, -22];
 
 let loading: Promise<Libzstd> | undefined;
 
-/** The package's own streaming loop takes no asynchronous input and never ends on damage, so only its build is used. */
+/**
+ * Takes libzstd's functions out of the zstddec package. The package's own streaming loop is not used: it takes no
+ * asynchronous input, and never ends on damaged data.
+ */
 async function load(): Promise<Libzstd> {
   const { ZSTDDecoder } = await import('zstddec/stream');
   const decoder = new ZSTDDecoder();

@@ -16,7 +16,8 @@ interface Archive {
 }
 
 export function startsAsArchive(head: Buffer): boolean {
-  // Text can start with these letters too, but no text has a control character where the length ends.
+  // A text file can start with `MST` too. In an archive, the top byte of the note's length is a control character, or
+  // JSON follows it.
   return hasTag(head, 0, 'MST') && ((head[6] ?? 0) < 9 || hasTag(head, PREFIX_BYTES, '{"'));
 }
 

@@ -5,7 +5,10 @@ import { readLocalBackupFile } from '../read-local-backup-file.js';
 
 const PATIENCE_MILLISECONDS = 50;
 const ALLOWANCE_PER_FILE = 0.3;
-/** A busy machine makes a few calls very slow, and a slow disk makes most of them slow. */
+/**
+ * The most milliseconds that one call counts for. A busy machine makes a few calls very slow, and that must not be
+ * taken for a slow disk, which makes most of them slow.
+ */
 const MOST_PER_CALL = 2;
 
 const SCRATCH_BYTES = 128 * 1024;
@@ -22,7 +25,8 @@ export function bulkReader(): (path: string) => Promise<BackupFileDetails> {
     patience -= Math.min(performance.now() - began, MOST_PER_CALL);
     return result;
   };
-  // New buffers for each file would cost more than reading it. A header keeps no reference to them.
+  // Buffers are used again, since allocating them would cost more than reading the file. That is safe because a parsed
+  // header keeps no reference to them.
   const spare: Buffer[] = [];
   return async (path) => {
     if (patience < 0 || isLeftover(path)) return readLocalBackupFile(path);

@@ -1,7 +1,7 @@
 import type { ByteSource } from '../backup-file.js';
 import { unsupported } from '../unreadable.js';
 
-/** Holds the trailer of a database with some 6,000 files. */
+/** How much of the stream's end is kept: enough for the trailer of a database with some 6,000 files. */
 const KEPT_BYTES = 8 * 1024 * 1024;
 
 let turn: Promise<unknown> = Promise.resolve();

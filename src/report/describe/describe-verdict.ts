@@ -10,18 +10,20 @@ export function countProtected({ databases }: EstateStatus): string {
   return `${amount.toLocaleString('en')} of ${count(databases.length, 'database')} protected`;
 }
 
-/** Its record is on a server that does not answer, which is not the same as no drill having passed. */
+/** Whether the last drill is unknown because its server does not answer, as opposed to no drill having passed. */
 export function isDrillUnread({ drill, objectives }: DatabaseStatus): boolean {
   const isBlank = drill?.passedAt === null && drill.error === null;
   return isBlank && objectives.some(({ kind, verdict }) => kind === 'drill' && verdict === 'unknown');
 }
 
-/** No span can be shown because something cannot be read, which is not the same as there being none. */
+/** Whether the recoverable spans are unknown because something cannot be read, as opposed to there being none. */
 export function isChainUnread({ spans, objectives }: DatabaseStatus): boolean {
   return spans.length === 0 && objectives.some(({ kind, verdict }) => kind === 'restorable' && verdict === 'unknown');
 }
 
-/** `protected` must not be read as "to any moment" where it means less. */
+/**
+ * Names the databases that have no log backups, so that nobody reads their "protected" as "restorable to any moment".
+ */
 export function describeSkippedLogs({ databases }: EstateStatus): string[] {
   const names = databases.flatMap((each) => (each.logsSkipped ? `${each.server}/${each.database}` : []));
   const heading = 'In SIMPLE recovery, so restorable only to a full or differential backup';

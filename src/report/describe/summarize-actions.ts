@@ -20,7 +20,10 @@ export function summarizeActions(actions: readonly Action[], tense: 'planned' | 
   return parts.flatMap(([amount, text]) => (amount > 0 ? text : [])).join(', ');
 }
 
-/** Neighbours of one kind on one database, such as a run of log restores, which are shown as one line. */
+/**
+ * Groups neighbouring items with the same key, such as one database's log restores, so that each run can be shown as
+ * one line.
+ */
 export function runsOf<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
   const runs: T[][] = [];
   for (const item of items) {

@@ -32,7 +32,7 @@ export function databaseRow(status: DatabaseStatus): Html {
 <div class="others">${standbys.map(standbyLine)}${drillLine(status)}</div>${reasons}${gapLine(status)}</li>`;
 }
 
-/** The status's own order, except that a gap puts a database ahead of the flawless, and the suspended come last. */
+/** Orders the rows: unprotected, unknown, protected with a gap in the chain, protected, suspended. */
 export function worstFirst(databases: readonly DatabaseStatus[]): DatabaseStatus[] {
   const rank = (status: DatabaseStatus): number =>
     ({ bad: 0, unknown: 1, good: gapsOf(status).length > 0 ? 2 : 3, off: 4 })[gradeOf(status)];
@@ -41,7 +41,7 @@ export function worstFirst(databases: readonly DatabaseStatus[]): DatabaseStatus
 
 function gapLine(status: DatabaseStatus): Html | undefined {
   if (status.logsSkipped) return html`<p class="missed off">in SIMPLE recovery, so it has no log backups</p>`;
-  // The recovery window's own evidence names its holes.
+  // A missed recovery window already names the gaps in its evidence, so they are not repeated.
   if (status.objectives.some(({ kind, verdict }) => kind === 'recovery-window' && verdict === 'missed'))
     return undefined;
   const gaps = gapsOf(status);

@@ -27,7 +27,10 @@ const LEGEND = {
   window: 'start of window',
 };
 
-/** After this, a saved page vouches for nothing: files can go and servers can fail long before any age is up. */
+/**
+ * After this long, a saved page shows nothing as protected, since files can vanish and servers can fail well before any
+ * backup is overdue.
+ */
 const SAVED_PAGE_LASTS = HOUR;
 
 /** One file that loads nothing, and reads without its script. `isLive` makes it follow the loop that serves it. */

@@ -24,7 +24,10 @@ form.addEventListener('input', () => {
 show();
 `;
 
-/** It judges nothing. It only takes "protected" back, when the evidence has lapsed or the loop is gone. */
+/**
+ * Turns "protected" into "unknown" when the page is out of date or the loop is gone. The script makes no other
+ * judgement.
+ */
 const DOUBT = `
 const page = document.body.dataset;
 const heading = document.querySelector('h1');
@@ -53,7 +56,10 @@ function doubt(doubted, isWholePage, why) {
 }
 `;
 
-/** Reloading from a loop that is dead would leave the browser's error page, which never comes back. So it asks first. */
+/**
+ * A live page asks the loop before it reloads. Reloading from a dead loop would leave the browser's error page, which
+ * never refreshes.
+ */
 const LIVE = `
 const loadedAt = Date.now();
 async function ask(wasLost) {
@@ -68,7 +74,8 @@ async function ask(wasLost) {
 const SAVED = `
 function age() {
   const elapsed = Date.now() - page.writtenAt;
-  // A clock that is far behind the writer's would keep the page young for too long.
+  // A viewer's clock that is far behind the writer's would make the page seem fresh for too long, so that counts as old
+  // too.
   const isOld = elapsed > page.goodFor || elapsed < -600000;
   const lapsed = rows.filter((row) => isProtected(row) && (isOld || elapsed > row.dataset.protectedFor));
   const written = 'This page was written at ' + new Date(Number(page.writtenAt)).toISOString().slice(0, 16).replace('T', ' ') + ' UTC';

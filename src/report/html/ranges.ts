@@ -18,7 +18,10 @@ const TICKS = [
   ...[1, 2, 5, 10, 20, 60, 180, 365, 3650].map((days) => days * DAY),
 ];
 
-/** It opens on all that there is, unless a yearly full would squeeze the recovery window into a corner. */
+/**
+ * The time ranges to choose from. The page opens on the whole history, unless an old full would squeeze the recovery
+ * window into a corner.
+ */
 export function rangesOf(databases: readonly DatabaseStatus[]): Range[] {
   const most = (read: (status: DatabaseStatus) => number): number =>
     databases.reduce((top, status) => Math.max(top, read(status)), 0);

@@ -12,7 +12,9 @@ export function shortTime(instant: number): string {
   return `${formatInstant(instant).slice(0, 16).replace('T', ' ')} UTC`;
 }
 
-/** Where the log chain broke off within the recovery window. Between the fulls of a database with no logs, nothing is missing. */
+/**
+ * The breaks in the log chain within the recovery window. The time between two fulls that no log follows is not a gap.
+ */
 export function gapsOf({ now, spans, recoveryWindow }: DatabaseStatus): Span[] {
   return spans.flatMap(({ from, to }, index) => {
     const next = spans[index + 1];
@@ -29,7 +31,7 @@ export function timeline(status: DatabaseStatus): Html {
     html`<i class="bar ${kind}" style="--a:${age(from)};--b:${age(to)}" title="${what}: ${shortTime(from)} to ${shortTime(to)} (${formatDuration(to - from)})"></i>`;
   const last = spans.at(-1);
   const bars = [
-    // A lone moment is a backup, which has a mark of its own.
+    // A span of one moment is a single backup, which gets its own mark below.
     spans
       .filter(({ from, to }) => from < to)
       .slice(-MOST_MARKS)
@@ -62,7 +64,7 @@ export function timeline(status: DatabaseStatus): Html {
   return html`<div class="timeline" role="img" aria-label="Recoverable: ${label || 'nothing'}"><div class="track">${nothing}${bars}${window}${marks}${positions}</div></div>`;
 }
 
-/** More would only overlap. The newest is always kept. */
+/** Keeps evenly spaced items, always with the newest, since more than `MOST_MARKS` marks would only overlap. */
 function thinOut<T>(items: T[]): T[] {
   const step = Math.ceil(items.length / MOST_MARKS);
   return items.filter((_, index) => (items.length - 1 - index) % step === 0);

@@ -6,12 +6,15 @@ import { appendToLog } from './log-file.js';
 
 let isKept = false;
 
-/** If so, progress must go through `process.stderr`, a line at a time. */
+/** Whether output is being copied to a log file. If so, progress must go through `process.stderr` a line at a time. */
 export function isLogKept(): boolean {
   return isKept;
 }
 
-/** From now on, all that this process prints goes to the file too. Task Scheduler throws a program's output away. */
+/**
+ * From now on, everything that this process prints goes to `file` too. Task Scheduler, for one, throws a program's
+ * output away.
+ */
 export function keepLog(file: string): void {
   isKept = true;
   const path = resolve(file);
@@ -23,7 +26,7 @@ export function keepLog(file: string): void {
       appendToLog(path, stripVTControlCharacters(text));
       isFailing = false;
     } catch (error) {
-      // Backups matter more than their log.
+      // A log that cannot be written must not stop the backups, so this only warns, once for each spell of failures.
       const warning = `warning: The log ${path} cannot be written, so the run goes on without it: ${messageOf(error)}`;
       const hint = 'hint: Let this account write to that folder, or name another file with --log-file.';
       if (!isFailing) printOnly(`${printable(warning)}\n${hint}\n`);
@@ -42,7 +45,7 @@ export function keepLog(file: string): void {
       return Reflect.apply(write, stream, [chunk, ...rest]);
     };
   }
-  // A reader that has left is no reason to stop.
+  // If whoever reads standard error has gone, the run goes on.
   process.stderr.on('error', () => {});
   process.on('uncaughtExceptionMonitor', (error) => mark(`crashed: ${error?.stack ?? messageOf(error)}`));
   process.on('exit', (code) => mark(`ended with exit status ${code} (process ${process.pid})\n`));

@@ -27,7 +27,8 @@ export function appendToLog(path: string, text: string, limits = LIMITS): void {
 function rotate(path: string, older: number): boolean {
   const { dir, name, ext } = parse(path);
   const numbered = (number: number): string => join(dir, `${name}.${number}${ext}`);
-  // The current file goes first. Otherwise each failed try would push one more of the older files out.
+  // The current file is moved first, since that is the move that may fail. Otherwise each failed try would push out one
+  // more of the older files.
   if (!move(path, numbered(0))) return false;
   for (let number = older; number > 0; number--) move(numbered(number - 1), numbered(number));
   return true;

@@ -35,7 +35,7 @@ export async function openProgress(): Promise<Progress> {
 export function loggedProgress(log: Logger): Progress {
   const about = ({ kind, server, database }: Action): object => ({ kind, server, database });
   function onEvent(event: ApplyEvent): void {
-    // Short steps come by the thousand, and one line at their end says it all.
+    // Only long steps log their start. Short ones come by the thousand, so they get one line, at their end.
     if (event.type === 'start' && event.action.pool === 'data')
       log.info({ ...about(event.action), reason: event.action.reason }, 'started');
     if (event.type === 'progress' && isWorthTelling(event.action)) {

@@ -55,7 +55,7 @@ const kindOf = (group: Action[]): string => `${group[0]?.kind}${group.length > 1
 const bytesOf = (actions: Action[]): number => sumBy(actions, (action) => action.bytes ?? 0);
 const sizeOf = (actions: Action[]): string => (bytesOf(actions) > 0 ? formatBytes(bytesOf(actions)) : '');
 
-/** What happens to databases comes before files, so that it is never what is cut off. */
+/** Steps on databases are listed before deletions of files, so that they are not the rows that get cut off. */
 function destructiveTable(actions: Action[]): string[] {
   const isPurge = ([first]: Action[]): number => Number(first?.kind === 'delete-file');
   const groups = [...groupBy(actions, (action) => `${action.kind} ${action.store} ${placeOf(action)}`).values()];
@@ -107,7 +107,7 @@ function stepTable(actions: Action[]): string[] {
   return [...table(['Step', 'Count', 'Databases'], kinds, 3000), '', ...folded('By database', detail)];
 }
 
-/** An indented block has no fence that a name could close. */
+/** The SQL goes in an indented block. A fenced one could be closed by backticks in a database's name. */
 function statements(actions: Action[]): string[] {
   const blocks = actions.flatMap(({ sql }) => sql?.replace(/^/gm, '    ') ?? []);
   return blocks.length > 0 ? folded('Statements', fitLines(blocks, ROOM.sql)) : [];

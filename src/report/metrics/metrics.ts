@@ -45,9 +45,9 @@ export function createMetrics(
       for (const each of ['met', 'missed', 'unknown'])
         verdict.set({ verdict: each }, Number(each === (status?.verdict ?? 'unknown')));
       for (const { gauge, samples } of gauges) {
-        // Or a database that is gone would keep its last value for ever.
+        // Without the reset, a database that is gone would keep its last value for ever.
         gauge.reset();
-        // A gauge without labels goes back to 0, which would be a claim.
+        // The reset sets a gauge without labels to 0, which would read as a measured value. This removes the sample.
         gauge.remove({});
         for (const [labels, value] of status ? samples(status, inGrace) : [])
           if (value !== null && value !== undefined) gauge.set(labels, Number(value));

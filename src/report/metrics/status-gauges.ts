@@ -6,14 +6,14 @@ import { objectiveName, unmetObjectives } from '../../status/verdict-problems.js
 import { isDrillUnread } from '../describe/describe-verdict.js';
 
 type Labels = Record<string, string>;
-/** What is not known has no sample. */
+/** A value of null or undefined is not known, and gives no sample. */
 type Sample = [Labels, number | boolean | null | undefined];
 
 interface StatusGauge {
   name: string;
   help: string;
   labelNames: string[];
-  /** `inGrace` are the objectives that the loop is giving time. */
+  /** `inGrace` holds the unmet objectives that the loop does not report yet, to give them time to be met. */
   samples(status: EstateStatus, inGrace: ReadonlySet<Objective>): Sample[];
 }
 

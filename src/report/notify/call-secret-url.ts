@@ -8,12 +8,15 @@ interface Call {
   signal?: AbortSignal;
 }
 
-/** The URL is a secret, so no error from here quotes it, or the answer, which might. It follows no redirect. */
+/**
+ * Calls a URL that is itself a secret. No error from here quotes the URL, or the answer, which might repeat it.
+ * Redirects are not followed.
+ */
 export async function callSecretUrl(url: string, call: Call, timeout: number): Promise<void> {
   const address = url.trim();
   if (!/^https?:\/\//i.test(address) || !URL.canParse(address))
     throw new Error('its secret is not an http or https URL');
-  // Node 20's fetch knows no proxy.
+  // Node 20's `fetch` cannot use a proxy, so this goes through powerbak's own pool.
   const { poolFor } = await import('../../stores/http/https-pool.js');
   const agent = poolFor(address);
   const { request: start } = await (agent ? import('node:https') : import('node:http'));

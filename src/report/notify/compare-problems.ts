@@ -3,7 +3,9 @@ import type { EstateStatus } from '../../status/estate-status.js';
 import { objectiveName, unmetObjectives } from '../../status/verdict-problems.js';
 import type { RunReport } from '../run-report.js';
 
-/** The same for as long as a problem lasts, although its message may count the minutes. */
+/**
+ * Identifies a problem from one run to the next. It leaves out the parts of the message that change, such as an age.
+ */
 export function problemKey({ code, server, database, objective, message }: Problem): string {
   const detail =
     code === 'action-failed'
@@ -14,7 +16,7 @@ export function problemKey({ code, server, database, objective, message }: Probl
   return JSON.stringify([code, server, database, objective ?? detail]);
 }
 
-/** While one of these stands, a database's own problems may be out of sight. */
+/** While one of these problems stands, powerbak may be unable to see a database's own problems. */
 export const BLINDING = new Set([
   'server-unreachable',
   'store-unreadable',
@@ -26,7 +28,7 @@ export const BLINDING = new Set([
   'pass-failed',
 ]);
 
-/** Warnings of a deletion that is waiting. Whoever can stop it must hear of it first. */
+/** Warnings that a deletion is waiting. They are sent as errors are, so that someone can stop it in time. */
 const ANNOUNCEMENTS = new Set(['unusual-purge', 'server-rebuilt']);
 
 export function isWorthNotice({ severity, objective, code }: Problem): boolean {
@@ -50,7 +52,10 @@ export function unmetKeys(status: EstateStatus | undefined): Set<string> {
   );
 }
 
-/** Among the problems that are worth a notice. One that cannot be seen just now has not ended. */
+/**
+ * Sorts the problems that are worth a notice into started, lasting and ended, against those already `told`. One that
+ * cannot be seen just now counts as lasting.
+ */
 export function compareProblems(
   told: readonly Problem[],
   { problems, status, isPartial }: Omit<RunReport, 'results'>,
@@ -62,13 +67,13 @@ export function compareProblems(
   const isHidden = (problem: Problem): boolean => {
     const { server, database, severity, objective } = problem;
     if (isPartial || (severity === 'warning' && blinding.length > 0)) return true;
-    // An objective loses its problem when an error accounts for it, or a step is given time to mend it. It is not met
-    // for that. And no age is judged while nothing can be restored.
+    // An objective can be unmet and yet have no problem of its own: an error explains it, or a step is being given time
+    // to mend it, or nothing is restorable and so no age is judged. Its earlier problem has not ended then.
     const keys = objective ? [problem, { server, database, objective: 'restorable' }].map(objectiveKey) : [];
     if (keys.some((key) => unmet.has(key))) return true;
     return database !== undefined && blinding.some((cause) => cause.server === undefined || cause.server === server);
   };
-  // From unknown to missed is a new problem, which takes the place of the old one.
+  // When an objective goes from unknown to missed, the new problem replaces the old, which is not reported as ended.
   const retold = new Set(troubles.filter(({ objective }) => objective).map(objectiveKey));
   const absent = told.filter((problem) => !now.has(problemKey(problem)) && !retold.has(objectiveKey(problem)));
   return {

@@ -13,7 +13,10 @@ export function heartbeatsOf({ notifications }: DesiredState): Heartbeat[] {
   return [...notifications.values()].filter((each) => each.kind === 'heartbeat');
 }
 
-/** None unless all is well. A run on a few databases cannot say that, and would hide a controller that is dead. */
+/**
+ * The heartbeats to call: none unless every objective is met. A run with `--only` calls none, since it cannot vouch for
+ * the rest and would hide a dead controller.
+ */
 export function dueHeartbeats(desired: DesiredState, status: EstateStatus | undefined, { only }: Scope): Heartbeat[] {
   return status?.verdict === 'met' && !only?.length ? heartbeatsOf(desired) : [];
 }

@@ -75,7 +75,7 @@ export function noticeOf({ results, problems, status }: RunReport, changes: Prob
 
 function section(heading: string, problems: Problem[], withHints: boolean): string[] {
   if (problems.length === 0) return [];
-  // The list is cut, and an error must not be what falls off it.
+  // Errors sort first, because the list is cut short.
   const lines = problems
     .toSorted((a, b) => a.severity.localeCompare(b.severity))
     .slice(0, MOST_LISTED)

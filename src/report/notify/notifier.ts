@@ -16,13 +16,18 @@ import { sendWebhook } from './send-webhook.js';
 export type Notifier = (desired: DesiredState, report: Occasion) => Promise<Problem[]>;
 
 interface Occasion extends RunReport {
-  /** It is no run of its own, so even `when: always` hears only of problems that start or end. */
+  /**
+   * Set for a report that is not the end of a run. Even `when: always` then hears only of problems that start or end.
+   */
   isOnlyForNews?: boolean;
 }
 
 const TIMEOUT = 15 * SECOND;
 
-/** What each recipient has been told is kept in the cache. Without that, a lasting error is told again. */
+/**
+ * What each recipient has been told is kept in the cache folder. With no cache, every run tells of a lasting error
+ * again.
+ */
 export function createNotifier({
   file,
   only,
@@ -33,7 +38,8 @@ export function createNotifier({
 
   async function tell(notification: Notification, report: Occasion): Promise<void> {
     const { name, when } = notification;
-    // A run on part of the estate must not announce the end of the other parts' errors.
+    // Each scope has its own record, so that a run on some databases does not announce that the errors of the others
+    // have ended.
     const key = createHash('sha256')
       .update(JSON.stringify([resolve(file), only, shard, name]))
       .digest('hex');
@@ -43,7 +49,7 @@ export function createNotifier({
     const hasWorked = report.results.some((result) => result.outcome === 'done');
     const isRoutine = !report.isOnlyForNews && (when === 'always' || (when === 'change' && hasWorked));
     if (isWorthTelling || isRoutine) await send(notification, noticeOf(report, changes));
-    // Only now, so that what could not be sent is sent next time.
+    // This is recorded only after sending, so that a notice that failed is sent next time.
     told.set(name, [...changes.started, ...changes.lasting]);
     if (path && isWorthTelling)
       await replaceWholeFile(dirname(path), path, [Buffer.from(JSON.stringify(told.get(name)))]).catch(() => {});

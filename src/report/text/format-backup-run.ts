@@ -6,7 +6,7 @@ import type { Style } from '../layout/style.js';
 import type { RunReport } from '../run-report.js';
 import { formatProblems } from './format-problems.js';
 
-/** Whoever asks for a backup wants to know where it went. */
+/** The result of `powerbak backup`, with the files that each backup went to. */
 export function formatBackupRun({ results, problems }: RunReport, style: Style): string {
   const done = results.flatMap(({ action, outcome }) => (outcome === 'done' ? action : []));
   const taken = done.flatMap(({ id, databaseKey, server, step }) => {

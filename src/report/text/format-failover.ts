@@ -5,7 +5,7 @@ import type { Failover } from '../../plan/roles/plan-failover.js';
 
 const MOST_NAMED = 3;
 
-/** What each standby will hold. Those that stand alike share a line. */
+/** What each standby will hold, and so what is lost. Standbys with the same answer share a line. */
 export function formatLoss(failovers: readonly Failover[]): string {
   const alike = groupBy(
     failovers.filter(({ way }) => way !== 'refused'),

@@ -57,7 +57,8 @@ export function formatRun({ results, problems }: RunReport, options: TextOptions
   const wasHealed = !problems.some((problem) => problem.severity === 'error');
   const failures =
     failed > 0 ? ` ${count(failed, 'attempt')} failed${wasHealed ? ', and the run got round that' : ''}.` : '';
-  // What was planned again and then done, or fell with a step that is shown as failed, would only be noise.
+  // Leaves out skipped steps that tell the reader nothing: those that were stale or locked, and those that depended on
+  // a failed step, which is itself shown.
   const shown = results.filter(
     ({ skipped }) => skipped !== 'stale' && skipped !== 'locked' && skipped !== 'dependency',
   );
@@ -89,7 +90,10 @@ function formatSteps(lines: Line[], options: TextOptions): string[] {
   return [...sections.flatMap((section) => formatSection(section, options)), ...note];
 }
 
-/** Steps are alike if they differ only in the database's name and in figures. A step that overwrites or drops is alone. */
+/**
+ * Joins the sections of databases whose steps differ only in the database's name and in figures. A step that overwrites
+ * or drops a database is never joined.
+ */
 function foldAlike(sections: Section[]): Section[] {
   const shapeOf = ({ action, outcome, error, skipped, putBack }: Line): string => {
     if (action.destructive && action.kind !== 'delete-file') return action.id;

@@ -4,10 +4,10 @@ import { placeOfProblem, type ShownProblem } from '../describe/describe-problems
 import { someOf } from '../layout/some-of.js';
 import type { Style } from '../layout/style.js';
 
-/** More than these, with one text, are told as one. */
+/** When more problems than this have the same text, they are shown as one. */
 const MOST_LISTED = 3;
 
-/** Errors last, and the new ones last of all, where the eye lands. */
+/** Errors come last, and new errors last of all, since the end of the output is what people read. */
 export function formatProblems(problems: readonly ShownProblem[], style: Style): string[] {
   const weight = ({ severity, alreadyThere }: ShownProblem): number =>
     2 * Number(severity === 'error') - Number(!!alreadyThere);

@@ -9,7 +9,7 @@ const SHOWN_AT_EACH_END = 4;
 const LEFT = { recovered: 'recovered and open', standby: 'readable, in standby', norecovery: 'restoring' };
 
 export function formatRestore({ backups = [], databases, problems }: RestoreReport, style: Style): string {
-  // A real run only shows what it leaves to a person.
+  // A real run can leave a database `planned` too, when a person has to restore it by hand.
   const isReal = problems.some(({ code }) => code === 'restore-by-hand');
   const isDryRun = !isReal && [...backups, ...databases].some(({ outcome }) => outcome === 'planned');
   const paragraphs = [

@@ -116,7 +116,10 @@ function rowOf(status: DatabaseStatus, hasDrills: boolean): string[] {
   ];
 }
 
-/** A base that no log follows yet is a span of one moment, which must not hide the days before it. */
+/**
+ * The last span, and the last long one too. A new full that no log follows yet is a span of one moment, and alone it
+ * would hide the days before it.
+ */
 function describeSpans(spans: Span[]): string {
   const last = spans.at(-1);
   if (!last) return 'nothing';
@@ -144,7 +147,10 @@ export function formatExplanations(explanations: Explanation[]): string {
   return sections.join('\n\n');
 }
 
-/** Every span, where the table has room only for the last. */
+/**
+ * The evidence, spans and standbys of one database. It lists every span, whereas the status table has room only for the
+ * last.
+ */
 function whatIsLeft(status: DatabaseStatus): string[] {
   const spans = status.spans.length > 0 ? status.spans.map(describeSpan) : [isChainUnread(status) ? '?' : 'nothing'];
   const standbys = status.standbys.map(

@@ -8,7 +8,10 @@ import { SETTINGS } from './settings.js';
 import { SNAPSHOTS } from './snapshots.js';
 import { SWITCHES } from './switches.js';
 
-/** What `selftest` and the end-to-end tests run. One that bears the name of a sandbox switch asks whether that is true. */
+/**
+ * What `selftest` and the end-to-end tests run. An experiment with the name of a sandbox switch asks a real server
+ * which way that switch should be set.
+ */
 export const EXPERIMENTS: readonly Experiment[] = [
   BACKUPS,
   RESTORES,

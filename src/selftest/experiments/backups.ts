@@ -168,7 +168,8 @@ export const BACKUPS: Experiment[] = [
     needs: ['sysadmin'],
     expected: { 'value after two writes': 2, 'left after dropping': false },
     async run({ site, target }) {
-      // Looks do not read this prefix. The run's name in the value is how cleaning up would find it.
+      // powerbak's looks ignore notes with this prefix. The value holds the run's name so that the clean-up can find
+      // the note.
       const key = `powerbak-selftest:${site.run}`;
       const read = async () => {
         const { rows } = await target.run(`SELECT name, CAST(value AS nvarchar(4000)) AS value

@@ -6,7 +6,7 @@ import type { Experiment } from '../experiment.js';
 import { inspect, outcome, type Scratch } from '../lab.js';
 import { seed, shipLog } from './restores.js';
 
-// Those that leave files behind need a server that can delete them.
+// An experiment that leaves files behind needs `file-copies`, so that the server can delete them.
 
 const detach = ({ run, literal }: Scratch) => run(`EXEC master.dbo.sp_detach_db @dbname = ${literal};`);
 

@@ -16,7 +16,10 @@ import { seed } from './restores.js';
 
 const FEATURE = 'keeping logins and jobs';
 
-/** Should an error end the transaction, the statements that follow do nothing. */
+/**
+ * A runner inside a new transaction. If an error ends the transaction, later statements do nothing, so none is
+ * committed by itself.
+ */
 async function inTransaction(database: Scratch): Promise<SqlRunner> {
   const session = await database.session();
   await session.run('BEGIN TRANSACTION;');
@@ -164,7 +167,7 @@ export const LOGINS: Experiment[] = [
       const create = `CREATE CERTIFICATE ${quoteName(name)} WITH SUBJECT = 'powerbak selftest';`;
       await given('The source has no master key to make a certificate with', source.run(create));
       const { rows } = await source.run(`SELECT expiry_date FROM sys.certificates WHERE name = ${quoteText(name)};`);
-      // It ends a whole number of days from now.
+      // The certificate expires a whole number of days from now, so the remainder is near zero if the date is in UTC.
       const rest = (instant(rows[0]?.expiry_date, 0) - (await wait(0))) % DAY;
       return Math.min(rest, DAY - rest) < 5 * MINUTE;
     },

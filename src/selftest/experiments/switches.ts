@@ -224,7 +224,7 @@ USE master; ALTER DATABASE ${source.quoted} SET ENCRYPTION ON;`);
       await source.backUp('full', file);
       const { rows } = await source.run(`SELECT LEN(full_filesystem_path) AS length
 FROM sys.dm_os_enumerate_filesystem(${quoteText(root)}, ${quoteText(path('long*'))});`);
-      // The path may be longer still as powerbak sees it.
+      // The server deletes the file, because its path may be too long as powerbak sees it.
       await deleteFile(server, info, pathOf(file));
       return Number((rows[0] ?? missing('the file')).length) < pathOf(file).length;
     },

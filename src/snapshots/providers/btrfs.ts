@@ -21,12 +21,13 @@ export function btrfsProvider({ volume, expose }: VolumeSettings, run: Run = run
       await checkPlaces(volume, expose, run);
       const found = new Map<string, Found>();
       for (const { name, path } of claims) {
-        // Without the commit, a power cut could bring the snapshot back after its claim has gone.
+        // `--commit-after` waits for the disk. Without it, a power cut could bring the snapshot back after its claim is
+        // deleted.
         const remove = () => btrfs(['subvolume', 'delete', '--commit-after', path]);
         if (await isSnapshot(path)) found.set(name, { remove });
       }
       const { blocks, bavail, bsize } = await statfs(volume);
-      // The snapshots lie beside their claims, so one cannot be in sight without the other.
+      // No origin is needed: the snapshots are in the same folder as their claims, so both are visible or neither is.
       return { origin: '', found, space: { usedBytes: (blocks - bavail) * bsize, limitBytes: blocks * bsize } };
     },
     // A snapshot first writes out all that is cached. This leaves little of that for the time of the freeze.
@@ -58,6 +59,7 @@ async function checkPlaces(volume: string, expose: string, run: Run): Promise<vo
 async function isSnapshot(path: string): Promise<boolean> {
   const found = await lstat(path).catch(ifMissing);
   if (!found?.isDirectory() || found.ino !== SUBVOLUME) return false;
-  // One that somebody has made writable no longer matches its record, and may hold their work.
+  // It must still be read-only. A snapshot that somebody made writable no longer matches its record, and may hold their
+  // work.
   return (await access(path, constants.W_OK).catch(codeOf)) === 'EROFS';
 }

@@ -6,7 +6,9 @@ import { linkTarget } from '../expose-folder.js';
 import type { Claim, Found, LocalVolumeSettings, Provider } from './provider.js';
 import { type Run, runCommand } from './run-command.js';
 
-/** Runs the commands in an agent's own settings. All that a caller can put into them is a date. */
+/**
+ * Runs the commands in the agent's own settings. The only part of them that a caller can choose is the snapshot's date.
+ */
 export function commandProvider({ volume, expose, commands }: LocalVolumeSettings, start: Run = runCommand): Provider {
   if (!commands) {
     const hint = "Declare the volume and its commands in the settings of the server's agent.";
@@ -24,7 +26,7 @@ export function commandProvider({ volume, expose, commands }: LocalVolumeSetting
     async survey(claims) {
       const output = await run('list');
       const found = new Map<string, Found>();
-      // A label is unique, so it can be picked out of a table or JSON in any language.
+      // A label has a random part, so a plain search finds it in the output, whatever its format or language.
       for (const claim of claims.filter(({ label }) => output.includes(label))) {
         // An empty folder is a mount point with nothing on it.
         const exposed = (await diskAt(expose)('readdir', claim.path).catch(ifMissing))?.length;
@@ -38,7 +40,8 @@ export function commandProvider({ volume, expose, commands }: LocalVolumeSetting
     async take(claim, signal) {
       await run('take', claim, signal);
     },
-    // A snapshot that the array dropped leaves its link dangling. Anything else there may be mounted, and stays.
+    // Removes the dangling link that is left when the storage array drops a snapshot. Anything else at the path may be
+    // a mount, and stays.
     async tidy({ path }) {
       if ((await linkTarget(path)) && !(await readdir(path).catch(ifMissing))) await unlink(path);
     },

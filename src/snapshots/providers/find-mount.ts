@@ -17,6 +17,6 @@ export async function findMount(path: string, run: Run): Promise<Mount> {
   const output = await run(['findmnt', '--json', '--list', '--output', columns, '--target', path], {
     hint: 'This provider needs Linux, with util-linux. For a volume on another host, give its server an `agent`.',
   });
-  // Of mounts on top of each other, the last is the one in sight.
+  // Where several mounts are stacked on one folder, the last is the visible one.
   return JSON.parse(output).filesystems.at(-1);
 }

@@ -19,21 +19,27 @@ export interface Commands {
 /** The proof that a snapshot is powerbak's own. It is on disk before the snapshot is taken. */
 export interface Claim {
   name: string;
-  /** The snapshot's name where others name snapshots too. It has a random part, so that no look-alike matches. */
+  /**
+   * The snapshot's name in ZFS or on a storage array, where others create snapshots too. Its random part keeps it
+   * unique.
+   */
   label: string;
-  /** The survey's `origin` at that time. */
+  /** The `origin` of the volume when the claim was made. */
   origin: string;
   /** Where the snapshot is exposed. */
   path: string;
 }
 
-/** One way to take snapshots. Which of them are ours, and which are finished, is not its concern. */
+/** One way to take snapshots. The caller keeps track of which are powerbak's and which are finished. */
 export interface Provider {
   /** Looks for these snapshots and no others. Throws if the volume is not mounted, or does not suit. */
   survey(claims: Claim[]): Promise<Survey>;
-  /** Whatever makes `take` shorter, or shows that it must not run. */
+  /** Runs before the freeze: does whatever makes `take` shorter, and throws if `take` must not run. */
   prepare?(files: string[]): Promise<void>;
-  /** Settles only once no snapshot can appear any more. It holds at least `files`. */
+  /**
+   * Takes a snapshot that holds at least `files`. Even when it fails or is stopped, it settles only once no snapshot
+   * can still appear.
+   */
   take(claim: Claim, signal: AbortSignal, files: string[]): Promise<void>;
   /** Clears what the provider put in the expose folder, once the snapshot is gone. */
   tidy?(claim: Claim): Promise<void>;
@@ -41,7 +47,10 @@ export interface Provider {
 }
 
 export interface Survey {
-  /** What holds the snapshots, such as a dataset. While it differs from a claim's, absence proves nothing. */
+  /**
+   * What holds the snapshots, such as a dataset. If it differs from a claim's, another volume is mounted, and a
+   * snapshot that is not found may still exist.
+   */
   origin: string;
   /** By name. */
   found: Map<string, Found>;

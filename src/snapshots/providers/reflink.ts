@@ -12,9 +12,11 @@ import type { Claim, Found, Provider } from './provider.js';
 const EXT = 0xef53;
 const NO_REFLINKS = ['ENOTSUP', 'EOPNOTSUPP', 'ENOSYS', 'ENOTTY', 'EINVAL'];
 
-/** The clones are made here, and get the snapshot's name only when all are on disk. The label makes it ours alone. */
+/** The clones are made in this folder, which gets the snapshot's name only when all are on disk. */
 const workFolder = ({ path, label }: Claim): string => `${path}.${label}`;
-/** What was cloned. It shows whether the snapshot is still whole, and is all that is ever deleted from it. */
+/**
+ * Lists what was cloned. It is used to check that the snapshot is still whole, and only files on it are ever deleted.
+ */
 const listFile = ({ path }: Claim): string => `${path}.clones`;
 
 /** A snapshot is a folder with a reflink copy of each of the databases' files, and of nothing else on the volume. */
@@ -34,7 +36,7 @@ export function reflinkProvider({ volume, expose }: VolumeSettings): Provider {
         if (clones.length > 0 && (await disk('stateOfClones', claim.path, clones)) === 'whole')
           found.set(claim.name, { remove: () => disk('deleteClones', claim.path, clones) });
       }
-      // The snapshots lie beside their claims, so one cannot be in sight without the other.
+      // No origin is needed: the snapshots are in the same folder as their claims, so both are visible or neither is.
       return { origin: '', found, space: { usedBytes: (blocks - bavail) * bsize, limitBytes: blocks * bsize } };
     },
     async prepare(files) {
@@ -65,7 +67,8 @@ export function reflinkProvider({ volume, expose }: VolumeSettings): Provider {
     },
     async tidy(claim) {
       const clones = await readList(claim);
-      // One that was written to may have been attached as a database, and hold somebody's work.
+      // Deletes what remains of a snapshot that lost files. One whose files were changed is kept: it may have been
+      // attached as a database, and hold somebody's work.
       if ((await disk('stateOfClones', claim.path, clones)) === 'missing')
         await disk('deleteClones', claim.path, clones);
       await disk('deleteTree', workFolder(claim));
@@ -104,7 +107,7 @@ function cloningError(error: unknown, volume: string, expose: string): unknown {
   );
 }
 
-/** A list that a kill cut short belongs to a snapshot that never got its name. */
+/** A list that does not parse counts as empty. It was cut short by a kill, before the snapshot got its name. */
 function parseList(text: string | undefined): Clone[] {
   const staysInside = ({ path }: Clone): boolean => !isAbsolute(path) && !path.split('/').includes('..');
   try {

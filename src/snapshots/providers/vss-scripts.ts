@@ -22,11 +22,12 @@ const SCRIPTS = {
     $out = Invoke-CimMethod -ClassName Win32_ShadowCopy -MethodName Create -Arguments $arguments |
       Select-Object ReturnValue, ShadowID`,
   remove: `Get-CimInstance -ClassName Win32_ShadowCopy | Where-Object { $_.ID -eq $in.id } | Remove-CimInstance`,
-  // A lower limit would delete shadow copies.
+  // Only ever raises the limit, since lowering it would delete shadow copies.
   grow: `
     ${STORAGE} | Where-Object { $_.MaxSpace -lt [uint64]$in.bytes } |
       Set-CimInstance -Property @{ MaxSpace = [uint64]$in.bytes }`,
-  // Node would tidy the target's last backslash away, and without it the link names a device.
+  // The link is not made from Node, which would strip the target's last backslash. Without that, the link names the
+  // device and not its root folder.
   link: `
     Add-Type -Namespace Powerbak -Name Links -MemberDefinition '
       [DllImport("kernel32.dll", CharSet = CharSet.Unicode, SetLastError = true)]

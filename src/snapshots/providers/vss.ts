@@ -85,7 +85,8 @@ export function vssProvider({ volume, expose }: VolumeSettings, run: Run = runCo
         'Shorten `keep`, or raise the registry value MaxShadowCopies.',
       );
     },
-    // Stopping PowerShell would not stop VSS, and would lose the ID by which the late copy is removed.
+    // It ignores the signal. Stopping PowerShell would not stop VSS, and would lose the ID that is needed to remove the
+    // late copy.
     async take(claim) {
       const made = await runScript<{ ReturnValue: number; ShadowID: string }>(run, 'create', { volume: root });
       if (made.ReturnValue === 0) return void (await writeOnce(idFile(claim), made.ShadowID));

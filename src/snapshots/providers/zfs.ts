@@ -30,7 +30,7 @@ export function zfsProvider({ volume }: VolumeSettings, run: Run = runCommand): 
         if (!rows.some(([name]) => name === snapshot)) continue;
         found.set(claim.name, {
           expose: (await isLinked(claim)) ? undefined : () => symlink(targetOf(claim), claim.path),
-          // Never -r or -R: a hold, or somebody's clone, has to stop it.
+          // Never -r or -R, so that a hold or somebody's clone makes the destroy fail.
           remove: async () => void (await zfs(['destroy', snapshot])),
         });
       }

@@ -92,13 +92,16 @@ export interface Catalog {
   history: { oldest: number | null; lastId: number; lastGuid: string | null; lastRestoreId: number };
 }
 
-/** Some databases of a catalog that was read before, which are all that is wanted of the next. */
+/** Limits a read to some databases of an earlier catalog. Only restores after `lastRestoreId` are read again. */
 export interface Rereading {
   earlier: readonly Pick<CatalogDatabase, 'name' | 'lastRestore'>[];
   lastRestoreId: number;
 }
 
-/** Without this, the view of encryption keys would fail the whole batch. A restore still says what certificate it lacks. */
+/**
+ * The permission that the view of encryption keys needs. Without it the view would fail the whole batch, so it is
+ * skipped. A restore then still names the certificate that it lacks.
+ */
 const keysPermission = ({ major }: ServerInfo): string =>
   major >= 16 ? 'VIEW SERVER SECURITY STATE' : 'VIEW SERVER STATE';
 
@@ -153,7 +156,7 @@ export async function readCatalog(server: SqlRunner, info: ServerInfo, only?: Re
   const resultSets = await readCatalogRows(server, info, only);
   const [databases = [], files = [], restores = [], readers, keys, certificates = [], [history = {}] = [], notes = []] =
     resultSets;
-  // Catalog views leave out what a login may not see, with no error, and even master has files.
+  // Catalog views silently leave out what a login may not see. Even master has files, so no rows means no permission.
   if (files.length === 0 && (!only || databases.length > 0)) {
     const message = `${info.name} hides its database files from this login.`;
     throw new SqlError('permission', message, 'Grant it VIEW ANY DEFINITION, or add it to dbcreator.');

@@ -1,7 +1,7 @@
 import { instant, type Row, text } from '../rows.js';
 import type { SqlRunner } from '../sql-server.js';
 
-/** Where a server stood, in just enough detail to tell later what has changed. */
+/** A summary of a server's state, with just enough detail to tell later what has changed. */
 export interface Marker {
   backupId: number;
   restoreId: number;
@@ -22,8 +22,8 @@ export interface Changes {
 
 const STATE = 'state, is_in_standby, recovery_model, user_access';
 
-// Each is an index seek or a handful of rows. A rename moves create_date, and a change of state moves a database's id
-// from one sum to another.
+// Cheap queries whose answers change with any backup, restore or change of a database. A rename changes create_date,
+// and a change of state moves a database's id from one sum to another.
 const SUMMARY = `SELECT GETUTCDATE() AS utc_now, (SELECT MAX(backup_set_id) FROM msdb.dbo.backupset) AS backup_id,
   (SELECT MAX(restore_history_id) FROM msdb.dbo.restorehistory) AS restore_id;
 SELECT ${STATE}, COUNT(*) AS databases, SUM(database_id) AS ids, MAX(create_date) AS created

@@ -3,10 +3,10 @@ import type { SqlRunner } from '../sql-server.js';
 import { quoteName, quoteText } from '../statements/quote.js';
 import { parseSettings, SETTING_COLUMNS, type Setting, settingsFrom } from '../statements/settings.js';
 
-/** A database that has just been recovered, beside what shows how it was. */
+/** The settings of a database that has just been recovered, with the evidence of what they were before. */
 export interface Recovered {
   settings: Setting[];
-  /** By the last backup that went into it. Undefined if that does not say. */
+  /** From the description of the last backup that went into it. Undefined if that lists none. */
   settingsBefore: Setting[] | undefined;
   /** `login` is null if the server has none with the SID that the database remembers. */
   ownerBefore: { login: string | null; isOwner: boolean };
@@ -36,7 +36,8 @@ ORDER BY backup_set_id DESC;
 IF OBJECT_ID('msdb.dbo.cdc_jobs') IS NOT NULL AND EXISTS (SELECT 1 FROM sys.databases WHERE name = ${name} AND is_cdc_enabled = 1)
   SELECT job_type FROM msdb.dbo.cdc_jobs WHERE database_id = DB_ID(${name});`);
   const [[row = {}] = [], [restored] = [], [tail] = [], jobs = []] = resultSets;
-  // A source that is opened again after its own tail-log backup has had nothing restored since.
+  // The settings come from the later of two backups: the last one restored, or the database's own tail-log backup,
+  // after which a source is opened again with nothing restored.
   const last = tail && (!restored || Number(tail.happened) > Number(restored.happened)) ? tail : restored;
   return {
     settings: settingsFrom(row),

@@ -1,9 +1,10 @@
-// These functions ask the cluster, and may be slow, fail or need a permission. Each has a batch of its own.
+// These SQL functions ask the cluster, so they may be slow, fail or need a permission. Each is sent in a batch of its
+// own, so that it cannot fail the reading of the catalog.
 import { flag } from '../rows.js';
 import type { SqlRunner } from '../sql-server.js';
 import { quoteText } from '../statements/quote.js';
 
-/** By database name. It needs VIEW SERVER STATE. */
+/** Whether this replica is the primary, by database name. It needs VIEW SERVER STATE. */
 export async function readRoles(server: SqlRunner, databases: readonly string[]): Promise<Map<unknown, boolean>> {
   const { rows } = await server.run(`SELECT name, sys.fn_hadr_is_primary_replica(name) AS is_primary
 FROM sys.databases WHERE name IN (${databases.map(quoteText).join(', ')})`);

@@ -8,8 +8,9 @@ export type SecondOpinion = 'working' | 'not-working' | 'silent';
 const BUSY_LIMIT = 5 * MINUTE;
 
 /**
- * Watches one batch. A busy server may take minutes over a query, so well before the limit it is asked on a second
- * connection, and for as long as it seems to be working the wait goes on. `mustFinish` holds out against Ctrl-C.
+ * Watches one batch for silence. A busy server may take minutes over a query, so well before the limit `ask` checks on
+ * a second connection, and the wait goes on while the server is working. With `mustFinish`, Ctrl-C does not shorten the
+ * wait.
  */
 export function awaitAnswer(
   ask: () => Promise<SecondOpinion>,

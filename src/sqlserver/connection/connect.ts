@@ -30,7 +30,7 @@ export async function connect(server: Server, options: ConnectOptions = {}): Pro
   const { Connection } = await import('tedious');
   takeOverDecoding();
   const connection = new Connection(configuration);
-  // A lost socket fails the request under way too; unheard, this event would end the process.
+  // An `error` event with no listener would end the process. The request under way fails too, and reports it.
   connection.on('error', () => {});
   const progress = server.login.auth === 'windows' ? logInAsAccount(connection, server.login) : undefined;
   if (server.tls === 'verify' || server.tls === 'trust') refuseLoginInClear(connection);

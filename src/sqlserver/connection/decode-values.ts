@@ -10,7 +10,7 @@ type ReadValue = (
   options: { appName?: string },
 ) => { value: unknown; offset: number };
 
-/** For a type whose values start with their length. It gives undefined for one that it leaves to tedious. */
+/** Decodes a type whose values start with their length. `decode` returns undefined to leave a value to tedious. */
 interface Decoder {
   lengthBytes: 1 | 2;
   decode(buffer: Buffer, start: number, end: number): unknown;
@@ -45,7 +45,8 @@ export function takeOverDecoding(): void {
     Result: new (value: unknown, offset: number) => ReturnType<ReadValue>;
     NotEnoughDataError: new (byteCount: number) => Error;
   };
-  // It is thrown at the end of every packet, and tedious only waits for more. A new one would trace the stack each time.
+  // One error object is reused. It is thrown at the end of every packet, only to make tedious wait for more, and a new
+  // one would capture a stack trace each time.
   const cutShort = new NotEnoughDataError(0);
   const readValue = parser.readValue;
   parser.readValue = (buffer, offset, metadata, options) => {

@@ -2,8 +2,8 @@ import type { Socket } from 'node:net';
 import type { Connection } from 'tedious';
 import { SECOND } from '../../common/units.js';
 
-// tedious cannot call off a login, and its own time limit neither restarts nor allows for a blocked event loop.
-// These lean on its private parts, so it is pinned.
+// tedious cannot cancel a login, and its time limit neither restarts when data arrives nor allows for a blocked event
+// loop. The functions here make up for that through its private parts, which is one reason why its version is pinned.
 
 /** Logs in. `signal` ends the attempt at any stage, and leaves no socket or timer behind. */
 export async function logIn(connection: Connection, signal: AbortSignal): Promise<void> {

@@ -3,8 +3,9 @@ import { openSession } from '../session.js';
 import type { SecondOpinion } from './await-answer.js';
 
 /**
- * Asks on a new connection whether the server is at work. Before a batch's first packet, any answer will do. Once its
- * answer has begun and stopped, the line is the likelier cause, so the server has to show the session as busy.
+ * Asks on a new connection whether the server is working on a silent batch. If the batch has had no answer yet, any
+ * reply counts. If its answer began and then stopped, the network is the likelier cause, so the server must show that
+ * session as busy.
  */
 export async function probeServer(server: Server, closed: AbortSignal, sessionId?: number): Promise<SecondOpinion> {
   let isSilent = false;

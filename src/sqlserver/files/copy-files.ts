@@ -1,5 +1,6 @@
-// A server copies a snapshot's files before it restores from them. Each copy is noted in master first, so that one which
-// a killed run leaves is known for powerbak's own. Whoever writes or acts on such notes holds the database's restore lock.
+// A server copies a snapshot's files before it restores from them. Each copy is noted in master first, so that a copy
+// left by a killed run can be recognised as powerbak's. Whoever writes or acts on these notes must hold the database's
+// restore lock.
 
 import { PowerbakError } from '../../common/errors.js';
 import { baseName } from '../../common/server-path.js';
@@ -59,12 +60,15 @@ export async function noteCopies(server: SqlRunner, database: string, paths: str
   await server.run(notes.join('\n'));
 }
 
-/** The files are a database's now, or gone. If this fails, the next run drops the notes. */
+/** Drops the notes, once the files belong to a database or are gone. If this fails, the next run drops them. */
 export async function forgetCopies(server: SqlRunner, paths: string[]): Promise<void> {
   await dropNotes(server, paths).catch(() => {});
 }
 
-/** After a restore from the copies has failed. Gives false, and keeps them, if a database may have taken them in. */
+/**
+ * Deletes the copies after a restore from them has failed. If a database may be using them, it keeps them and returns
+ * false.
+ */
 export async function discardUnlessUsed(server: SqlRunner, paths: string[]): Promise<boolean> {
   if (await isAnyUsed(server, paths).catch(() => true)) return false;
   await discardCopies(server, paths).catch(() => {});
@@ -79,7 +83,7 @@ export async function discardLeftCopies(server: SqlRunner, database: string): Pr
   const [first] = notes;
   if (!first) return;
   const paths = notes.map(({ copy }) => copy);
-  // A database that was restored from them may have been detached since.
+  // A database restored from the copies may have been detached since, so msdb is checked as well as the files in use.
   const { rows: restores } = await server.run(`SELECT r.restore_history_id FROM msdb.dbo.restorehistory r
 JOIN msdb.dbo.backupset s ON s.backup_set_id = r.backup_set_id
 WHERE s.is_snapshot = 1 AND r.restore_history_id > ${first.afterRestore} AND r.destination_database_name = ${quoteText(first.database)};`);
@@ -87,7 +91,10 @@ WHERE s.is_snapshot = 1 AND r.restore_history_id > ${first.afterRestore} AND r.d
   else await discardCopies(server, paths);
 }
 
-/** By name alone, which is unique, since the server may spell the folder another way. */
+/**
+ * Whether a database uses one of the files. Only the names, which are unique, are compared, since the server may spell
+ * the folder another way.
+ */
 async function isAnyUsed(server: SqlRunner, paths: string[]): Promise<boolean> {
   const nameOf = (path: string): string => baseName(path).toLowerCase();
   const { rows } = await server.run('SELECT physical_name FROM sys.master_files;');

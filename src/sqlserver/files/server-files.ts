@@ -39,7 +39,8 @@ export async function listFolder(
     const modified = row.last_write_time ? instant(row.last_write_time, 0) : null;
     entries.push({ path, isFolder: flag(row.is_directory), bytes: Number(row.size_in_bytes), modified });
   };
-  // Its columns hold 256 characters, and a backup's path may have 259. So a path that fills one is put together again.
+  // `full_filesystem_path` holds 256 characters, and a backup's path may have 259. A path that may have been cut is
+  // rebuilt from its folder and name.
   const ifCut = (column: string): string => `CASE WHEN LEN(full_filesystem_path) >= 255 THEN ${column} END`;
   const columns = `full_filesystem_path, ${ifCut('parent_directory')} AS parent, ${ifCut('file_or_directory_name')} AS name,
   is_directory, size_in_bytes, last_write_time`;

@@ -8,7 +8,10 @@ function call(procedure: string, fields: JobFields): string {
   return `EXEC msdb.dbo.${procedure} ${args.join(', ')};`;
 }
 
-/** Makes a disabled copy of the job. Inside a transaction, an earlier copy goes only if the new one is whole. */
+/**
+ * The statements that make a disabled copy of the job. They run in a transaction, so an earlier copy is lost only if
+ * the new one is complete.
+ */
 export function jobStatements(job: ServerJob, owner: string, replaces: boolean): string[] {
   const named = { job_name: job.name };
   const { start_step_id = 1, ...fields } = job.fields;

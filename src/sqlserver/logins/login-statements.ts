@@ -19,7 +19,7 @@ export function loginStatements(login: LoginSettings, hash: string, currentName?
     const how = isSql ? `WITH PASSWORD = ${hash} HASHED, SID = 0x${login.sid},` : 'FROM WINDOWS WITH';
     return [`CREATE LOGIN ${name} ${how} ${settings};`, ...(login.isDisabled ? [state] : [])];
   }
-  // A hash is not taken while the policy is checked.
+  // SQL Server refuses a hashed password while CHECK_POLICY is on. The settings below turn it back on if it is wanted.
   const password = [
     `ALTER LOGIN ${name} WITH CHECK_EXPIRATION = OFF, CHECK_POLICY = OFF;`,
     `ALTER LOGIN ${name} WITH PASSWORD = ${hash} HASHED;`,

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { type Row, text } from '../rows.js';
 import { quoteText } from '../statements/quote.js';
 
-// powerbak may change a login or job only if it made it, and nobody has changed it since. A note in master says so, by
-// holding a mark: an expression over the catalog that any such change alters. A lost note makes it someone else's.
+// powerbak may change a login or job only if it made it, and nobody has changed it since. A note in master proves that
+// by holding its "mark": a value from the catalog that any change alters. Without a matching note, it counts as someone
+// else's.
 
 /** A change to one login or job on a standby's server. */
 export interface NotedChange {
@@ -23,7 +24,7 @@ export interface Noted {
   copiedFrom: string | null;
 }
 
-/** Not the prefix of the other notes, which every look reads. */
+/** This differs from the prefix of the other notes, so that these are not read by every look. */
 const PREFIX = 'powerbak-made:';
 
 export const MADE_NOTES_QUERY = `SELECT name, CAST(value AS nvarchar(4000)) AS value FROM sys.extended_properties

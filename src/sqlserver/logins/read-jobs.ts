@@ -48,7 +48,9 @@ export function readJobs(server: SqlRunner): Promise<ServerJob[]> {
   return read(server, "CONVERT(varchar(64), HASHBYTES('SHA2_256', CAST(command AS varbinary(max))), 2)", '');
 }
 
-/** For the moment of a step. The commands must go nowhere but into the batch that is sent. */
+/**
+ * Used only while a step runs. A command may hold a password, so it must go nowhere but into the batch that is sent.
+ */
 export async function readJobWithCommands(server: SqlRunner, id: string): Promise<ServerJob | undefined> {
   return (await read(server, 'command', ` WHERE job_id = ${quoteText(id)}`))[0];
 }

@@ -29,7 +29,10 @@ const COLUMNS = `p.name, p.sid, p.type, p.is_disabled, p.default_database_name, 
   l.is_policy_checked, l.is_expiration_checked`;
 const FROM = 'sys.server_principals AS p LEFT JOIN sys.sql_logins AS l ON l.principal_id = p.principal_id';
 
-/** It leaves out `modify_date`, as a role or permission that someone grants must not stop the password following. */
+/**
+ * A login's mark. It leaves out `modify_date`, because granting a role or permission on the standby's server must not
+ * stop powerbak from updating the password.
+ */
 const MARK = `CONCAT(CONVERT(nvarchar(30), p.create_date, 126), N' ',
   CONVERT(nvarchar(30), CAST(LOGINPROPERTY(p.name, 'PasswordLastSetTime') AS datetime), 126), N' ', p.is_disabled)`;
 
@@ -62,7 +65,7 @@ export async function readLogins(server: SqlRunner): Promise<Map<string, ServerL
   );
 }
 
-/** For the moment of a step. The hash must go nowhere but into the statement that is sent. */
+/** Used only while a step runs. The hash must go nowhere but into the statement that is sent. */
 export async function readLoginWithHash(
   server: SqlRunner,
   sid: string,

@@ -79,7 +79,7 @@ function readArguments(tokens: Token[], start: number, variables: Variables): { 
     const value = variable === undefined ? literalOf(token) : variables.get(variable);
     if (!isWord(token, /^default$/i)) values.push({ name, value });
     else if (name === undefined) values.push({ value: null });
-    // What is left of `-1`, of `$(Variable)` or of `@id OUTPUT`.
+    // Skips the rest of a value that has several tokens, such as `-1` or `$(Variable)`.
     if (value === undefined && variable === undefined) while (continuesValue(tokens[at], tokens[at + 1])) at++;
     at += isWord(tokens[at + 1], /^out(put)?$/i) ? 2 : 1;
     if (!isSymbol(tokens[at], ',')) return { values, end: at };
@@ -110,6 +110,6 @@ function noteAssignment(tokens: Token[], index: number, variables: Variables): v
   if (isSymbol(tokens[at], '+')) variables.set(name, undefined);
   if (!isSymbol(tokens[at], '=')) return;
   const isPlain = isLiteral(value) && (after?.kind !== 'symbol' || [',', ';'].includes(after.text));
-  // A second assignment is usually one branch of an IF.
+  // A variable that is assigned twice is unknown, since the assignments are usually the branches of an IF.
   variables.set(name, isPlain && !variables.has(name) ? literalOf(value) : undefined);
 }

@@ -6,14 +6,17 @@ export function recoveryModelStatement(database: string, model: 'full' | 'bulk-l
   return `ALTER DATABASE ${quoteName(database)} SET RECOVERY ${model.toUpperCase().replace('-', '_')};`;
 }
 
-/** Send it in one batch with the statement that needs the database, before a reader can take the single seat. */
+/**
+ * Makes a database single-user. Send it in one batch with the statement that needs the database, or a reader may
+ * connect first and be that user.
+ */
 export function evictStatement(database: string, graceMilliseconds: number): string {
   const seconds = Math.ceil(graceMilliseconds / 1000);
   const rollback = seconds > 0 ? `AFTER ${seconds} SECONDS` : 'IMMEDIATE';
   return `ALTER DATABASE ${quoteName(database)} SET SINGLE_USER WITH ROLLBACK ${rollback};`;
 }
 
-/** It is open, but only to a single user. */
+/** A condition: the database is online and single-user. */
 export function isShutCondition(database: string): string {
   return `EXISTS (SELECT 1 FROM sys.databases WHERE name = ${quoteText(database)} AND state = 0 AND user_access = 1)`;
 }

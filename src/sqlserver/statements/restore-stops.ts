@@ -2,7 +2,10 @@ import type { Lsn } from '../../chain/backup-set.js';
 import type { SqlMessage } from '../sql-error.js';
 import { quoteText } from './quote.js';
 
-/** An earlier log may have met the stop. This one would then be too recent, and is not needed. */
+/**
+ * Runs a log's restore only if the database has reached that log. If an earlier log met the stop, this one is not
+ * needed and would fail.
+ */
 export function unlessStopped(database: string, firstLsn: Lsn, statement: string): string {
   return `IF NOT EXISTS (SELECT 1 FROM sys.master_files
     WHERE database_id = DB_ID(${quoteText(database)}) AND file_id = 1 AND redo_start_lsn < ${firstLsn})

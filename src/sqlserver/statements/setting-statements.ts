@@ -1,7 +1,7 @@
 import type { OrphanedUser } from '../catalog/read-orphaned-users.js';
 import { quoteName, quoteText } from './quote.js';
 
-/** Those with a rollback would otherwise wait for every session to leave. */
+/** `ROLLBACK IMMEDIATE` is given where the statement would otherwise wait for every session to leave. */
 const SWITCHES = {
   broker: 'ENABLE_BROKER WITH ROLLBACK IMMEDIATE',
   'new-broker': 'NEW_BROKER WITH ROLLBACK IMMEDIATE',
@@ -31,7 +31,10 @@ export function publishStatement(database: string): string {
   return `EXEC sp_replicationdboption ${quoteText(database)}, N'publish', N'true';`;
 }
 
-/** A login with the user's SID needs no change in the database. */
+/**
+ * The statement that a person can run to give an orphaned user a login. A new login with the user's SID needs no change
+ * in the database.
+ */
 export function loginForUserStatement(database: string, { user, sid, hasNamesake, isWindows }: OrphanedUser): string {
   const name = quoteName(user);
   if (hasNamesake) return `USE ${quoteName(database)}; ALTER USER ${name} WITH LOGIN = ${name};`;

@@ -1,9 +1,11 @@
-// Recovery turns these settings off, and a standby does not show them. So each backup says in its description which
-// were on. That reaches the msdb of whichever server restores it, with no need of the source.
+// Recovery turns these settings off, and a standby does not show them. So each backup lists in its description those
+// that were on. The description reaches the msdb of any server that restores it, even when the source is gone.
 
 import { flag, type Row } from '../rows.js';
 
-/** With the column of sys.databases that shows each. The names are stored in backups, so none may change. */
+/**
+ * Each setting, with the column of sys.databases that shows it. The names are stored in backups, so none may change.
+ */
 const COLUMNS = {
   broker: 'is_broker_enabled',
   cdc: 'is_cdc_enabled',

@@ -16,7 +16,10 @@ export interface Placeholder {
   files: (Pick<DatabaseFile, 'fileId' | 'type' | 'logicalName'> & { path: string })[];
 }
 
-/** They leave it offline. With no REPLACE, none of them can overwrite a file or a database. */
+/**
+ * The statements that make the placeholder and leave it offline. None has REPLACE, so none can overwrite a file or a
+ * database.
+ */
 export function placeholderStatements(placeholder: Placeholder): string[] {
   const { database, mould, backupFile, undoFile } = placeholder;
   return [
@@ -28,7 +31,10 @@ export function placeholderStatements(placeholder: Placeholder): string[] {
   ];
 }
 
-/** Files get their ids in the order of adding, so the id of one that was dropped is held by a filler meanwhile. */
+/**
+ * Files get their ids in the order in which they are added. Where the snapshot's ids have a gap, a filler file takes
+ * that id and is removed afterwards.
+ */
 function mouldStatements({ mould, backupFile, files }: Placeholder): string[] {
   const alter = `ALTER DATABASE ${quoteName(mould)}`;
   const all = Array.from({ length: Math.max(...files.map((file) => file.fileId)) }, (_, index) => {
@@ -44,7 +50,10 @@ function mouldStatements({ mould, backupFile, files }: Placeholder): string[] {
   ];
 }
 
-/** Starts the placeholder on its new files. They fail unless it then stands where the snapshot did, ready for logs. */
+/**
+ * The statements that start the placeholder on its new files. They fail unless it is then at the snapshot's LSN, ready
+ * for logs.
+ */
 export function resumeStatements(database: string, redoLsn: Lsn): string[] {
   return [
     `ALTER DATABASE ${quoteName(database)} SET ONLINE;`,

@@ -4,8 +4,8 @@ import { messageOf, PowerbakError } from '../../common/errors.js';
 import { MINUTE } from '../../common/units.js';
 import type { Leg, Reply, Request, Target } from './exchange.js';
 
-// A call that waits for a KDC cannot be called off. Here it would take one of Node's four threads, and block the exit.
-// So tokens are made in a child process, which has a thread for each login and can be killed.
+// A call that waits for a KDC cannot be cancelled. In this process it would take one of Node's four threads, and block
+// the exit. So tokens are made in a child process, which has a thread for each login and can be killed.
 
 /** An exchange that runs in a child. */
 export interface RemoteExchange {
@@ -22,11 +22,14 @@ interface Child {
 }
 
 const MOST_EXCHANGES = 64;
-/** Tickets from a keytab go with the child, so a changed key or krb5.conf is noticed within this time. */
+/**
+ * How long a child takes new logins. Tickets from a keytab end with the child, so a changed key or krb5.conf is noticed
+ * within this time.
+ */
 const LIFE = 10 * MINUTE;
 
 const living = new Set<Child>();
-/** The one that takes new exchanges. Any other ends with its last. */
+/** The child that takes new exchanges. Any other is killed when its last exchange closes. */
 let current: Child | undefined;
 let lastId = 0;
 

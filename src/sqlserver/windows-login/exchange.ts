@@ -2,7 +2,7 @@ import type { Login } from '../../config/desired-state.js';
 
 export type WindowsLogin = Extract<Login, { auth: 'windows' }>;
 
-/** What one login is to. */
+/** The server that one login goes to. */
 export interface Target {
   login: WindowsLogin;
   host: string;

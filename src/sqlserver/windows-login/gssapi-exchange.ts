@@ -83,7 +83,7 @@ export async function gssapiExchange({ login, host, port, binding }: Target, spn
   };
 }
 
-/** Kerberos would say only that it has no credentials. */
+/** Checks first, since for an unreadable keytab Kerberos would say only that it has no credentials. */
 async function checkKeytab(path: string): Promise<void> {
   await access(path, constants.R_OK).catch((error: unknown) => {
     throw new PowerbakError(

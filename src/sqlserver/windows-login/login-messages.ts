@@ -32,7 +32,10 @@ export async function loginMessage({ config }: Connection, serverName: string, t
   return withWholeToken(Object.assign(payload, names, { initDbFatal: true, sspi }).toBuffer(), token);
 }
 
-/** A long token overflows the offsets that tedious writes after it, so it is given only the start of one. */
+/**
+ * Puts the whole token into the message. tedious was given only its start, because a long one would overflow the
+ * offsets that it writes.
+ */
 function withWholeToken(message: Buffer, token: Buffer): Buffer {
   const [start, length] = [message.readUInt16LE(FIELD.token), message.readUInt16LE(FIELD.tokenLength)];
   const whole = Buffer.concat([message.subarray(0, start), token, message.subarray(start + length)]);

@@ -24,7 +24,7 @@ async function fullName(host: string): Promise<string | undefined> {
   return name ?? undefined;
 }
 
-/** Node's own look-up does not give the name that it arrived at. */
+/** The system's `getaddrinfo`, because Node's own look-up does not return the canonical name. */
 const loadResolver = onFirstUse(async () => {
   const { koffi, declare } = await loadLibrary(process.platform === 'win32' ? 'ws2_32.dll' : null);
   const info = koffi.struct({

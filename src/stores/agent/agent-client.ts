@@ -10,7 +10,10 @@ import { type Caller, peerName, postJson, readReply } from './start-call.js';
 
 const SILENCE = MINUTE;
 const GRANT_LIFE = 10 * MINUTE;
-/** A little more than the agent gives its own disks, since it can say which of them hangs. */
+/**
+ * The agent is allowed a little more silence than it allows its own disks, so that its error, which names the disk,
+ * arrives first.
+ */
 const PATIENCE = 1.2;
 
 interface CallOptions<Event> {
@@ -29,7 +32,10 @@ interface AskOptions<Event> extends Pick<CallOptions<Event>, 'onEvent'> {
 export interface AgentClient {
   /** Runs a route of the agent's table, with the token. */
   call<Result, Event = never>(route: string, input: object, options?: CallOptions<Event>): Promise<Result>;
-  /** `call`, for what takes no time or keeps talking: it is given up after seconds, and then fails at once. */
+  /**
+   * Like `call`, for routes that answer quickly or keep sending. It gives up after seconds of silence, and later calls
+   * then fail at once.
+   */
   ask<Result, Event = never>(route: string, input: object, options?: AskOptions<Event>): Promise<Result>;
   close(): void;
   caller(): Caller;

@@ -19,7 +19,8 @@ export function agentSink({ address, grant }: AgentLink, stallTimeout: number): 
     const offset =
       size < RESUMABLE_BYTES ? 0 : await readReply<number>(address, await postJson(caller, 'held', file, flow), flow);
 
-    // Started by the first byte, as checking a long prefix comes before that and would look like a stall.
+    // The request starts with the first byte to send. Before that the sender may spend long on checksumming what has
+    // already arrived, which would look like a stall.
     let upload: { request: ClientRequest; reply: Promise<unknown> } | undefined;
     const start = () => {
       const { request, response } = startCall(caller, 'upload', flow, {

@@ -40,7 +40,7 @@ function newPool(address: AgentAddress): HttpAgent {
 }
 
 async function connectTo(address: AgentAddress, { host, port, servername }: ConnectionOptions): Promise<TLSSocket> {
-  // A call that was given up cannot reach this socket yet, which must not hold the process open.
+  // The socket must not keep the process alive during the handshake, since a call that is given up cannot close it yet.
   const socket = await connectTls(
     { host, port, servername, ca: address.ca, rejectUnauthorized: false },
     { keepsAlive: false },

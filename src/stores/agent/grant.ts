@@ -1,6 +1,9 @@
 import { createHash, createHmac, timingSafeEqual } from 'node:crypto';
 
-/** Leave to write one file to an agent, signed with that agent's token. It is all that a sending agent is given. */
+/**
+ * Permission to write one file to an agent, signed with that agent's token. A sending agent gets this, and never the
+ * token.
+ */
 export interface Grant {
   folder: string;
   path: string;

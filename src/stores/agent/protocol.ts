@@ -78,7 +78,7 @@ export function encodeError(error: unknown): WireError {
 export function decodeError(agent: string, { name, message, hint, reason, until }: WireError): PowerbakError {
   if (reason) return new UnreadableBackupError(reason, message, hint);
   const shown = `Agent ${agent}: ${message}`;
-  // An agent of version 1 says these two things only in words.
+  // An agent of version 1 sends no `until` and has no `MissingFileError`, so both are read from the message.
   if (name === LockedFileError.name)
     return new LockedFileError(shown, hint, until === undefined ? dateIn(message) : until);
   if (message.startsWith('There is no file ')) return new MissingFileError(shown, hint);
@@ -87,7 +87,7 @@ export function decodeError(agent: string, { name, message, hint, reason, until 
   return new Kind(shown, hint);
 }
 
-/** A message leaves out the fraction of a second. */
+/** The end of a lock in an agent's message. A second is added, since the message rounds down. */
 function dateIn(message: string): number | undefined {
   return Date.parse(/ until (\S+Z):/.exec(message)?.[1] ?? '') + SECOND || undefined;
 }

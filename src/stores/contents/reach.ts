@@ -2,7 +2,7 @@ import { PowerbakError } from '../../common/errors.js';
 import type { Store } from '../store.js';
 import type { TransferEnd } from '../transfer/transfer-end.js';
 
-/** The way to a store's bytes. SQL Server offers none. */
+/** The access to a store's bytes. Throws for a store that is reached only through SQL Server, which has none. */
 export function reach({ transfers }: Store, path: string): TransferEnd {
   if (transfers) return transfers;
   throw new PowerbakError(

@@ -8,7 +8,10 @@ export interface ReadThroughOptions extends ReadOptions {
   bandwidth?: number;
 }
 
-/** Reads every byte of a stored file, on its own host where an agent serves it, and gives what `transferFile` gave. */
+/**
+ * Reads every byte of a stored file, and returns the same checksum and size as `transferFile` does. If an agent serves
+ * the store, the agent reads it.
+ */
 export async function readThrough(store: Store, path: string, options: ReadThroughOptions): Promise<Digest> {
   const end = reach(store, path);
   const lane = options.bandwidth === undefined ? undefined : { id: `read ${end.id}`, rate: options.bandwidth };

@@ -1,4 +1,4 @@
-/** Deals the bytes of a pipe out to buffers, in the order in which they were asked for. */
+/** Fills buffers from the bytes of a pipe, in the order in which `fill` was called. */
 export interface ByteQueue {
   /** False means that the pipe has to pause, and leave the chunk alone, until `resume` is called. */
   feed(chunk: Buffer): boolean;

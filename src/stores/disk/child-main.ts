@@ -51,7 +51,10 @@ async function answer({ id, name, input, bytes }: Request): Promise<void> {
   }
 }
 
-/** A main thread that is stuck in a blocking call never sees `disconnect`. Windows ends children by itself. */
+/**
+ * A worker thread kills this process when the parent is gone, since a main thread that is stuck in a blocking call
+ * never sees `disconnect`. Windows ends children by itself.
+ */
 function watchParent(): void {
   const watch = `setInterval(() => {
     try { process.kill(${Number(process.argv[2])}, 0); } catch { process.kill(process.pid, 'SIGKILL'); }

@@ -11,7 +11,10 @@ import { type Direction, PIPES, type Reply, unpackError } from './messages.js';
 // A call to a hung mount never returns. It would block this process or one of its four threads, and then its exit.
 // So such calls are made in child processes, which can be killed.
 
-/** Calls in one lane share a child, and its fate. A child with nothing to do may serve any lane next. */
+/**
+ * A group of calls that share one child process, and so all fail if one of them hangs. An idle child may serve any lane
+ * next.
+ */
 export interface Lane {
   root: string;
   name: string;
@@ -44,7 +47,10 @@ interface Child {
 
 const IDLE_LIFE = MINUTE;
 const START_LIMIT = MINUTE;
-/** Some file systems hold even a killed process. A folder that holds this many is given no more. */
+/**
+ * On some file systems even a killed process stays stuck. Once this many are stuck in one folder, no more are started
+ * for it.
+ */
 const MOST_STUCK = 3;
 const HINT = 'Check that its disk or share is reachable, or mount it again.';
 
@@ -92,7 +98,7 @@ function lease(lane: Lane): Child {
   return child;
 }
 
-/** A child that could not be started has none. */
+/** Undefined for a child that could not be started. */
 function pipeOf({ stdio }: ChildProcess, direction: Direction): Socket | undefined {
   return stdio?.at(PIPES[direction]) as Socket | undefined;
 }
@@ -102,7 +108,8 @@ function start(): Child {
   const started = fork(fileURLToPath(new URL('child-main.js', import.meta.url)), [String(process.pid)], {
     ...options,
     serialization: 'advanced',
-    // A stuck child must not hold open this process's output, which somebody may read to its end.
+    // The child does not inherit this process's output. If it got stuck, it would hold that open, and whoever reads it
+    // would wait for ever.
     stdio: ['ignore', 'ignore', 'ignore', 'ipc', 'overlapped', 'overlapped'],
   });
   const back = pipeOf(started, 'back');

@@ -16,7 +16,7 @@ export interface Clone {
 
 const [GROUP_READS, OTHERS_READ] = [0o040, 0o004];
 
-/** It fails where it would have to copy the bytes. */
+/** Fails if the file system cannot share the blocks, and never falls back to copying them. */
 function reflink(from: string, to: string): Promise<void> {
   return fs.copyFile(from, to, constants.COPYFILE_FICLONE_FORCE | constants.COPYFILE_EXCL);
 }
@@ -67,7 +67,7 @@ export async function flushClones(folder: string, clones: Clone[], progress: () 
   for (const each of foldersOf(clones)) await flushFolder(join(folder, each));
 }
 
-/** `changed` if someone has written to any of them. */
+/** `changed` if any clone has been written to, and otherwise `missing` if any is gone. */
 export async function stateOfClones(
   folder: string,
   clones: Clone[],
@@ -91,7 +91,7 @@ export async function deleteClones(folder: string, clones: Clone[], progress: ()
   await flushFolder(dirname(folder));
 }
 
-/** Gives it the original's owner and group, as far as this account may. */
+/** Sets the mode of a clone or folder, and gives it the original's owner and group as far as this account may. */
 async function handOver(path: string, { uid, gid }: Stats, mode: number): Promise<Stats> {
   const handle = await fs.open(path, constants.O_RDONLY | constants.O_NOFOLLOW);
   const ifDenied = (error: unknown): void => {
@@ -117,7 +117,7 @@ function foldersAbove(path: string): string[] {
   return path === dirname(path) ? [] : [dirname(path), ...foldersAbove(dirname(path))];
 }
 
-/** Each before the one that holds it. */
+/** The folders that hold the clones, deepest first. */
 function foldersOf(clones: Clone[]): string[] {
   const depth = (folder: string): number => foldersAbove(folder).length;
   return [...new Set(clones.flatMap(({ path }) => foldersAbove(path)))].sort((a, b) => depth(b) - depth(a));

@@ -4,7 +4,7 @@ import type { Jobs } from './jobs.js';
 import type { Direction } from './messages.js';
 import { shortCutTo } from './short-cut.js';
 
-// Only for copies: these calls have no deadline but the copy's own.
+// Files on disk for transfers. These calls have no deadline of their own, and rely on the transfer's stall timeout.
 
 /** What a copy needs of the file that it writes. */
 export interface WritableFile {
@@ -54,7 +54,10 @@ export async function openOnDisk(root: string, path: string, flags = 'r') {
   };
 }
 
-/** A file of one part is gathered in memory, and `put` on the disk by the first flush. That saves three calls to a child. */
+/**
+ * A file that fits in one part is gathered in memory, and written by `put` when it is flushed. That saves three calls
+ * to a child.
+ */
 export function smallFile(size: number, put: (bytes: Buffer) => Promise<unknown>): WritableFile {
   const bytes = Buffer.allocUnsafe(size);
   let length = 0;
@@ -65,7 +68,7 @@ export function smallFile(size: number, put: (bytes: Buffer) => Promise<unknown>
       if (length > size) throw new Error(`More than ${size} bytes arrived.`);
       return chunk.copy(bytes, position);
     },
-    // One that is not whole is only being abandoned.
+    // An incomplete file is flushed only when it is being abandoned, so it is not written.
     sync: async () => void (length === size && (await put(bytes))),
     ...{ touch: nothing, datasync: nothing, close: nothing },
   };

@@ -14,10 +14,12 @@ export type Disk = <Name extends keyof Jobs>(
   ...input: Input<Name>
 ) => Promise<Awaited<ReturnType<Jobs[Name]>>>;
 
-/** Only for folders that have hung. */
+/** By root. A folder gets an entry when it first hangs. */
 const hangs = new Map<string, Hangs>();
 
-/** The way to everything below `root`, which is what hangs and recovers as one. `bytes` become a job's last argument. */
+/**
+ * Runs jobs on the files below `root`. Hangs are tracked for the root as a whole. `bytes` become a job's last argument.
+ */
 export function diskAt(root: string, onProgress?: Progress, bytes?: CallOptions['bytes']): Disk {
   const run = async (name: keyof Jobs, ...input: unknown[]): Promise<unknown> => {
     if (name.startsWith('copy.')) return callChild(copyLane(root), name, input);
@@ -36,14 +38,20 @@ export function diskAt(root: string, onProgress?: Progress, bytes?: CallOptions[
   return run as Disk;
 }
 
-/** For jobs that are rightly silent for long, and whose caller has a deadline. The usual limit holds once that is over. */
+/**
+ * For jobs that may rightly be silent for long, and whose caller has its own `deadline`. After that, the usual limit
+ * applies.
+ */
 export function patientDiskAt(root: string, deadline: AbortSignal): Disk {
   const limit = (): number => (deadline.aborted ? silenceLimit() : HOUR / 2);
   const lane = { root, name: 'patient', limit, keepsAlive: true };
   return ((name, ...input) => callChild(lane, name, input)) as Disk;
 }
 
-/** A copy has its own clock, which keeps this process alive. This limit only clears away what it has given up on. */
+/**
+ * A transfer has its own stall timer, which also keeps this process alive. This long limit only cleans up a child that
+ * the transfer has given up on.
+ */
 export function copyLane(root: string): Lane {
   return { root, name: 'copy', limit: () => HOUR / 2, keepsAlive: false };
 }
@@ -51,7 +59,8 @@ export function copyLane(root: string): Lane {
 function noteHang(root: string, kind: string, input: unknown[], error: Error): void {
   const known = hangs.get(root) ?? trackHangs();
   hangs.set(root, known);
-  // A probe is renewed now and then, since one that is stuck in a mount which was replaced is never answered.
+  // A probe has a limit too and is then sent again, since one that is stuck in a mount that has been replaced is never
+  // answered.
   const lane = { root, name: `probe ${kind}`, limit: () => 3 * usualSilence(), keepsAlive: false };
   const probe = () => (kind === 'write' ? callChild(lane, 'statfs', [root]) : callChild(lane, kind, input));
   known.note(kind, error, () => isAnswered(probe()));

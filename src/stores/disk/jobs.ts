@@ -19,7 +19,7 @@ const PAGE = 2000;
 
 /** These only read, so one that hung is repeated to learn when the folder answers again. */
 export const READS = {
-  /** Full pages of files go ahead as parts, and the result has the rest. */
+  /** Full pages of files are sent ahead through `progress`, and the result has the rest. */
   list: (progress: Progress, folder: Folder, request?: ListRequest) =>
     listFolder(folder, {
       request,
@@ -45,7 +45,7 @@ export const READS = {
 
 const WRITES = {
   mkdir: (_: Progress, path: string) => makeFolder(path),
-  /** An empty file, in a folder that only this account may open if it has to be made. */
+  /** Creates an empty file. If its folder is missing, that is made with access for this account alone. */
   async createPrivately(_: Progress, path: string) {
     await fs.mkdir(dirname(path), { recursive: true, mode: 0o700 });
     await fs.writeFile(path, '');

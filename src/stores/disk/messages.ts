@@ -2,12 +2,12 @@ import { messageOf, PowerbakError } from '../../common/errors.js';
 import { UnreadableBackupError } from '../../media/backup-file.js';
 
 /**
- * The descriptors of two pipes for files' contents, which would cost ten times as much as the copy itself to clone.
- * They are not standard input and output, where a module preloaded by NODE_OPTIONS might add bytes of its own.
+ * The descriptors of two pipes for file contents, which would cost ten times as much to send in messages. They are not
+ * standard input and output, where a module preloaded by NODE_OPTIONS might add bytes of its own.
  */
 export const PIPES = { there: 4, back: 5 };
 
-/** After a job whose bytes come `back`, as many of them as its result says are sent. */
+/** `there` is to the child and `back` is from it. For `back`, the job's result says how many bytes follow. */
 export type Direction = keyof typeof PIPES;
 
 /** The most bytes of one job for which the child reuses a buffer. */
@@ -21,7 +21,7 @@ export interface Request {
   bytes?: { length: number; direction: Direction };
 }
 
-/** A child's first message is `ready`. While `openFiles` is not 0, it has to stay with its folder. */
+/** A child's first message is `ready`. While `openFiles` is above 0, the child is not handed to another lane. */
 export type Reply =
   | { ready: true }
   | { id: number; part: unknown }

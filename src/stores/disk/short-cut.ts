@@ -1,6 +1,6 @@
-// Through a child's pipes, a large copy takes twice the CPU. An agent does little else, so it reads and writes the bytes
-// of such files itself, with two of Node's four threads at most. A hung mount can keep those two, and then every part
-// goes through a child again.
+// Through a child's pipes, a large copy takes twice the CPU. An agent does little else, so it reads and writes the
+// bytes of such files itself, on at most two of Node's four threads. If a hung mount blocks those two, every part goes
+// through a child again.
 
 import { type FileHandle, open } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -10,10 +10,10 @@ const THREADS = 2;
 
 let isAllowed = false;
 let inUse = 0;
-/** Closing a file may hang too, so it waits for a thread. */
+/** Files that wait to be closed. Closing may hang too, so it counts against the two threads. */
 const unclosed: FileHandle[] = [];
 
-/** Only for a process that has no use for its exit code: see `endIfStuck`. */
+/** Only for a process whose exit code does not matter, since `endIfStuck` may have to kill it. */
 export function allowShortCuts(): void {
   isAllowed = true;
 }
@@ -30,7 +30,7 @@ export interface ShortCut {
   close(): void;
 }
 
-/** A second way into a file that a child has open. It is opened when it is first taken. */
+/** This process's own handle on a file that a child also has open. It is opened on first use. */
 export function shortCutTo(path: string, flags: 'r' | 'r+'): ShortCut {
   let opening: Promise<FileHandle | undefined> | undefined;
   return {

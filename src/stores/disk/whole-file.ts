@@ -1,4 +1,5 @@
-// For the cache. A hundred megabytes take seconds as one message from a child, so they go through its pipes in parts.
+// Reads and writes the cache's files. A hundred megabytes would take seconds as one message from a child, so they go
+// through its pipes in parts.
 
 import { randomUUID } from 'node:crypto';
 import { mapLimit } from '../../common/collections.js';

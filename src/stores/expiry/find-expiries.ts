@@ -10,7 +10,7 @@ import { readCertificates } from '../../sqlserver/keys/read-certificates.js';
 import type { SqlServer } from '../../sqlserver/sql-server.js';
 import type { Expiry } from './expiry.js';
 
-/** A `Connections` is one. */
+/** The part of `Connections` that is needed here. That type belongs to a higher layer. */
 interface Estate {
   desired: DesiredState;
   server(name: string): SqlServer;
@@ -57,7 +57,7 @@ export async function findExpiries(
 
   const all = (await Promise.all(searches)).flat();
   ended.abort();
-  // A certificate that is its own authority is found twice.
+  // A self-signed certificate is found twice: as the peer's, and in the caFile.
   const isRepeat = (each: Expiry, index: number): boolean =>
     each.what === CA_FILE &&
     all.slice(0, index).some(({ kind, name, at }) => kind === each.kind && name === each.name && at === each.at);
@@ -66,7 +66,7 @@ export async function findExpiries(
 
 const CA_FILE = 'certificate in the caFile';
 
-/** A bundle may hold old authorities beside their successors, so it lasts as long as its last. */
+/** A bundle may hold old authorities beside their successors, so its expiry is that of the one that ends last. */
 function ofCaFile(file: string | undefined): Found[] {
   if (file === undefined) return [];
   const blocks = readFileSync(file, 'utf8').match(/-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g);
@@ -78,7 +78,8 @@ function ofCaFile(file: string | undefined): Found[] {
 function ofCredentials(access: StoreAccess): Found[] {
   if (access.kind === 'azure' && access.sasToken) {
     const token = new URLSearchParams(readSecret(access.sasToken));
-    // A user's delegation key may end before the token. A stored access policy keeps its date out of the token.
+    // `se` is the token's end, and `ske` that of a user delegation key, which may be earlier. A token with a stored
+    // access policy has neither.
     const ends = ['se', 'ske'].map((key) => Date.parse(token.get(key) ?? '')).filter(Number.isFinite);
     const hint = "Issue a new token. If SQL Server's CREDENTIAL has the same one, replace that too.";
     return ends.length > 0 ? [{ what: 'SAS token', at: Math.min(...ends), hint }] : [];
@@ -96,7 +97,7 @@ async function ofAgent(agent: Agent, signal: AbortSignal): Promise<Found[]> {
   const { agentChainEnds } = await import('../agent/connection-pool.js');
   if (!agentChainEnds.has(agent.url)) {
     const { agentClient } = await import('../agent/agent-client.js');
-    // A certificate that is refused has been seen all the same.
+    // Any call makes the pool note the certificate's end, even if the certificate is then refused.
     await agentClient(agent)
       .call('clock', {}, { signal })
       .catch(() => {});

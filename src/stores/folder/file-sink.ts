@@ -30,7 +30,10 @@ export async function bytesHeld(folder: Folder, path: string, replace: boolean, 
   return refusal ? source.size : ((await findLeftover(diskAt(folder.root), file, source))?.size ?? 0);
 }
 
-/** `refusal` is set where a file exists and has to stay: it is the error to give if the two differ. */
+/**
+ * Looks at the destination. `refusal` is set if a file exists there and may not be replaced: it is the error to throw
+ * if that differs from the source.
+ */
 async function survey(folder: Folder, path: string, replace: boolean) {
   if (isPartialTransfer(path)) throw new PowerbakError(`${path} is an unfinished transfer`, 'Copy the finished file.');
   const { file, found } = await diskAt(folder.root)('locate', folder, path);
@@ -45,7 +48,7 @@ async function create(folder: Folder, file: string, size: number): Promise<Writa
   );
 }
 
-/** Makes the file's folder if `make` finds none. */
+/** Runs `make`. If that fails for a missing folder, makes the folder and tries again. */
 async function withFolderFor<T>(folder: Folder, file: string, make: () => Promise<T>): Promise<T> {
   const disk = diskAt(folder.root);
   const result = await make().catch(ifMissing);
@@ -75,14 +78,16 @@ async function writingSink(
     partial.release();
   };
   const discard = async (error: unknown): Promise<never> => {
-    // Kept only for a cancelled transfer. On a failing or full disk, the room is worth more.
+    // The partial file is kept only if the transfer was cancelled. On a failing or full disk, the space matters more
+    // than resuming.
     await letGo(flow.signal.aborted && source.size >= RESUMABLE_BYTES);
     throw explain(file, error);
   };
 
   try {
     const held = partial.resumed ? await sourceAt(partial.path) : undefined;
-    // A power cut may have left holes. They are found by the source's checksum, or else written over.
+    // A power cut may have left holes at the end of a partial file. Usually the source's checksum finds them. A costly
+    // source is not read again, so that end is written again instead.
     const offset = Math.max(0, (held?.size ?? 0) - (source.isCostly ? UNFLUSHED_BYTES : 0));
     const [checksum, heldChecksum] = [startChecksum(), source.isCostly ? startChecksum() : undefined];
     let rest = offset;
@@ -109,7 +114,7 @@ async function writingSink(
     };
     const finish = async (expected: string): Promise<string[]> => {
       if (checksum.result() !== expected) throw alteredOnTheWay(file);
-      // The append-only period starts now, even if the last byte came days ago.
+      // The append-only period counts from the file's time, which must be now even if the last byte came days ago.
       if (offset === source.size && held) await handle?.touch();
       await writer.flush();
       await handle?.close();
@@ -135,7 +140,7 @@ async function writingSink(
   }
 }
 
-/** Filling the disk would also stop the backups that SQL Server writes to it. */
+/** Refuses a file that does not fit, since a full disk would also stop the backups that SQL Server writes to it. */
 async function checkRoom({ root }: Folder, file: string, needed: number): Promise<void> {
   const disk = await diskAt(root)('statfs', dirname(file)).catch(() => undefined);
   // Some file systems report no size at all.

@@ -30,7 +30,7 @@ async function isPacked(root: string, file: string): Promise<boolean> {
   return opening.toString('latin1') === PACKED;
 }
 
-/** In one call to the child. */
+/** Reads a file of one part, in a single call to the child. */
 async function* readSmall(
   root: string,
   file: string,

@@ -3,7 +3,7 @@ import type { WritableFile } from '../disk/disk-file.js';
 /** Flushing along the way keeps the disk busy, and the last flush too short to look like a stall. */
 const FLUSH_BYTES = 32 * 1024 * 1024;
 
-/** A power cut can spoil only this much, at the end of a file: a flush under way, and what was written meanwhile. */
+/** The most that a power cut can spoil at the end of a file: a flush under way, and what was written meanwhile. */
 export const UNFLUSHED_BYTES = 2.25 * FLUSH_BYTES;
 
 interface FileWriter {

@@ -37,7 +37,7 @@ export async function checkRoot({ root }: Folder): Promise<void> {
   );
 }
 
-/** What survives the way back from a child process, of a `Stats`. */
+/** The parts of a `Stats` that are needed, as plain data that a child process can send. */
 export interface FileFacts extends Pick<Stats, 'size' | 'mtimeMs' | 'nlink' | 'dev'> {
   isFile: boolean;
   isFolder: boolean;

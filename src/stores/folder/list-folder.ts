@@ -53,7 +53,7 @@ export async function listFolder(folder: Folder, given: Partial<Walk> = {}): Pro
   return listing;
 }
 
-/** Those that are there, each with a slash at its end. */
+/** Those of `paths` that exist as folders, each with a slash at its end. */
 async function foldersAmong(folder: Folder, paths: readonly string[], alive: () => void): Promise<string[]> {
   const entries = await mapLimit(paths, FOLDERS_AT_ONCE, (path) => locate(folder, path).finally(alive));
   return paths.flatMap((path, index) => (entries[index]?.found?.isFolder ? `${path}/` : []));
@@ -77,7 +77,7 @@ async function readOne(
   };
   const entries = (await read().catch(ifMissing)) ?? [];
   alive();
-  // An exposed snapshot is a whole volume, with folders that may not be read.
+  // Exposed snapshots are skipped: each is a whole volume, with folders that may be unreadable.
   const isSnapshot = (name: string): boolean =>
     snapshotTime(name) !== undefined && entries.some((other) => other.name === `${name}.claim`);
   for (const entry of entries) {
@@ -95,7 +95,10 @@ function addFile(listing: Listing, path: string, found: Stats | undefined): void
   if (found) listing.files.push({ path, bytes: found.size, modified: Math.floor(found.mtimeMs) });
 }
 
-/** Follows a link only to somewhere new. That ends loops, and keeps one file from counting as two copies. */
+/**
+ * Follows a link only if it leads outside everything listed so far. That ends loops, and keeps one file from counting
+ * as two copies.
+ */
 async function follow(root: string, link: string, trees: string[], listing: Listing): Promise<void> {
   const target = await realpath(join(root, link)).catch((error) =>
     codeOf(error) === 'ELOOP' ? undefined : ifMissing(error),

@@ -5,7 +5,10 @@ import type { KnownLogs, ListedLogs } from '../store.js';
 import { readEntries } from './read-entries.js';
 import { statFiles } from './stat-files.js';
 
-/** File systems round their times, some to two seconds, so a change soon after another may leave the same time. */
+/**
+ * A folder's modification time is trusted only once it is this old. File systems round times, some to two seconds, so a
+ * second change soon after the first may leave it the same.
+ */
 const SETTLED_AFTER = 3000;
 
 /** Lists a folder of logs, and asks the size only of those that are not known. `others` are its entries that are not logs. */

@@ -39,7 +39,8 @@ export async function findLeftover(
     if (pid === process.pid ? writing.has(name) : isRunning(pid)) continue;
     const path = join(dirname(file), name);
     const found = await disk('lstat', path).catch(ifMissing);
-    // A second name means that it was published just before a crash, and must not be written to.
+    // A file with a second hard link was published just before a crash, so writing to it would change the finished
+    // file.
     if (!found?.isFile || found.nlink > 1 || found.size > source.size) continue;
     if (found.size >= (best?.size ?? 0)) best = { path, size: found.size };
   }

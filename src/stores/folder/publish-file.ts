@@ -12,7 +12,7 @@ export async function publishFile(partial: string, file: string, replace: boolea
   return true;
 }
 
-/** A rename would overwrite; a hard link refuses to. */
+/** Renames without overwriting, by making a hard link, which fails if the name is taken. */
 async function renameIfFree(from: string, to: string): Promise<boolean> {
   try {
     await whenLetGo('publish', () => link(from, to));
@@ -22,7 +22,7 @@ async function renameIfFree(from: string, to: string): Promise<boolean> {
     await whenLetGo('publish', () => rename(from, to));
     return true;
   }
-  // The file is in place. A second name that has to stay is cleared away with other leftovers.
+  // The file is in place. If its partial name cannot be removed now, it is cleared away later with other leftovers.
   await whenLetGo('publish', () => unlink(from)).catch(() => {});
   return true;
 }
@@ -43,7 +43,7 @@ export function flushFolder(folder: string): Promise<void> {
   return flush.done;
 }
 
-/** Windows and some shares have no way to ask for it. */
+/** Windows and some shares cannot flush a folder, and that is not an error. */
 async function syncFolder(folder: string): Promise<void> {
   if (process.platform === 'win32') return;
   const handle = await open(folder);

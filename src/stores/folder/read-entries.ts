@@ -5,7 +5,10 @@ import { mapLimit } from '../../common/collections.js';
 import { SECOND } from '../../common/units.js';
 import { ifMissing } from './folder.js';
 
-/** On Windows, `readdir` calls every reparse point a link, and Data Deduplication or tiering makes one of each file. */
+/**
+ * On Windows, `readdir` reports every reparse point as a link, and Data Deduplication or tiering makes each file one.
+ * So each link is checked with `lstat`.
+ */
 export async function readEntries(place: string, alive: () => void): Promise<Dirent[]> {
   const entries = await readRaw(place, alive);
   const doubtful = entries.filter((entry) => entry.isSymbolicLink());

@@ -3,8 +3,8 @@ import { type FileHandle, mkdir, open, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf } from '../../common/errors.js';
 
-// SQL Server seldom runs as powerbak's account. What it may do in a folder, it must also be able to do with what powerbak
-// makes there. Windows sees to that by itself.
+// SQL Server seldom runs as powerbak's account. The files and folders that powerbak makes must give it the same access
+// as the folder that they are in. On Windows they inherit that by themselves.
 
 const [SET_GROUP, STICKY, WORLD_WRITES] = [0o2000, 0o1000, 0o002];
 
@@ -12,7 +12,7 @@ const [SET_GROUP, STICKY, WORLD_WRITES] = [0o2000, 0o1000, 0o002];
 export async function shareWithFolder(handle: FileHandle, path: string): Promise<void> {
   if (process.platform === 'win32') return;
   const [own, folder] = await Promise.all([handle.stat(), stat(dirname(path))]);
-  // In a place such as /tmp, each keeps what is theirs.
+  // In a sticky folder that anyone may write to, such as /tmp, files are meant to stay their maker's.
   if (folder.mode & STICKY && folder.mode & WORLD_WRITES) return;
   // Many shares have fixed owners and modes, and refuse.
   const succeeds = (change: Promise<void>) =>
@@ -36,7 +36,10 @@ export async function sharePath(path: string): Promise<void> {
 
 let making = Promise.resolve();
 
-/** Makes a folder and those above it. One at a time, or a folder could take after a parent that is not shared yet. */
+/**
+ * Makes a folder and those above it. Calls take turns, or a folder could copy the access of a parent that has not been
+ * given its own yet.
+ */
 export function makeFolder(path: string): Promise<void> {
   const made = making.then(() => makeShared(path));
   making = made.catch(() => {});

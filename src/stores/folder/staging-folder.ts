@@ -8,9 +8,12 @@ import { HOST, isRunning } from './partial-file.js';
 // A restore stages files in `powerbak-staging-HOST-PID-RANDOM`, so the next one can tell whether it was killed.
 
 export const STAGING_PREFIX = 'powerbak-staging-';
-/** Version 1 gave only the last part. */
+/** Version 1 had only the random part in the name. */
 const NAME = /^powerbak-staging-(?:([\da-f]{8})-(\d+)-)?[\da-f]{8}$/;
-/** Of a restore on another host, nothing is known but when it last wrote. */
+/**
+ * A restore on another host cannot be checked by its process id, so its folder counts as abandoned after this long
+ * without a write.
+ */
 const ABANDONED_AFTER = 7 * DAY;
 
 const inUse = new Set<string>();
@@ -22,8 +25,9 @@ export function nameStagingFolder(): { name: string; release(): void } {
 }
 
 /**
- * Removes what killed restores left in `root`. With `heir`, one folder takes that name instead, and keeps its unfinished
- * downloads. A finished one goes, as nothing shows whether its source has been repaired since. It never throws.
+ * Removes the staging folders that killed restores left in `root`. With `heir`, one that has unfinished downloads is
+ * renamed to that instead, so that they resume. Its finished files are deleted, since their source may have been
+ * repaired since. It never throws.
  */
 export async function clearAbandoned(root: string, heir?: string): Promise<void> {
   let isInherited = heir === undefined;

@@ -14,7 +14,10 @@ export async function connectTls(options: ConnectionOptions, { keepsAlive = true
   return keepsAlive ? socket : socket.unref();
 }
 
-/** Connections that go by HTTPS_PROXY. `ca` adds to the public authorities, which a role's token service still needs. */
+/**
+ * A pool of connections that honour HTTPS_PROXY. `ca` is added to the public authorities, which are still needed to
+ * reach AWS's token service.
+ */
 export function newHttpsPool(ca?: string): Agent {
   const secureContext = ca === undefined ? undefined : createSecureContext({ ca: [ca, ...rootCertificates] });
   return Object.assign(new Agent({ keepAlive: true, timeout: 5 * SECOND }), {

@@ -13,7 +13,7 @@ export function proxyFor(host: string, port: number, env = process.env): URL | u
   if (exceptions.some((exception) => exception && covers(exception, name, port))) return undefined;
   const address = given.includes('://') ? given : `http://${given}`;
   const proxy = /^https?:/i.test(address) && URL.canParse(address) ? new URL(address) : undefined;
-  // A proxy on another machine has a loopback of its own.
+  // Loopback is not sent to a proxy on another machine, where it would mean that machine.
   if (isLoopback(name) && !(proxy && isLoopback(proxy.hostname))) return undefined;
   if (proxy) return proxy;
   // Not quoted, since it may hold a password.

@@ -8,8 +8,8 @@ const GUNZIP_BYTES = 256 * 1024;
 const LONGEST_WAIT = 20;
 
 /**
- * A body in large chunks: TLS hands over 16 KB at a time, too little to be worth a trip through the copy loop.
- * Each is good until the next is asked for. Leaving early keeps the connection open, so that an error can still be sent on it.
+ * Yields a body in large chunks, since TLS hands over only 16 KB at a time. A chunk is valid until the next is asked
+ * for. Stopping early leaves the connection open, so that an error can still be sent on it.
  */
 export async function* readBody(
   peer: string,

@@ -11,7 +11,7 @@ export function objectName(url: string): string {
 
 const LOCKED =
   /^(BlobImmutable|LeaseIdMissing|SnapshotsPresent|ObjectLocked|RetentionPolicyNotMet|ObjectUnderActiveHold)|object lock\b.*protect|protected by object lock|WORM protected/i;
-/** Damage on the way, an object or upload that another writer changed, or a signature that ran out. */
+/** Errors that another attempt may get past: damage on the way, a change by another writer, or an expired signature. */
 const PASSING =
   /^(BadDigest|Md5Mismatch|RequestTimeout|NoSuchUpload|InvalidPart|InvalidBlockList|BlobAlreadyExists|ExpiredToken|ConditionalRequestConflict)\b|has expired|MD5 doesn.t match/;
 
@@ -59,7 +59,7 @@ export function objectError(name: string, { status, code, message }: Refusal): P
   return new PowerbakError(`${name}: ${reason}`, hint);
 }
 
-/** Google says it in its refusal. */
+/** The end of a lock, which Google Cloud Storage gives in its refusal. Null for a legal hold. */
 function lockEndIn(reason: string): number | null | undefined {
   if (/^(ObjectUnderActiveHold|BlobImmutableDueToLegalHold)/.test(reason)) return null;
   return Date.parse(/ until (\d{4}-\S+[\dZ])/.exec(reason)?.[1] ?? '') || undefined;
@@ -79,7 +79,7 @@ export async function expectSuccess(url: string, response: IncomingMessage): Pro
   // Only these two fields are shown. Others repeat the signed request.
   const body = await readText(response, 8192).catch(() => '');
   const field = (tag: string): string | undefined => body.match(`<${tag}>([^<]*)`)?.[1];
-  // Azure gives one code and message for every fault in a signature.
+  // Azure has one code and message for every fault in a signature, so expiry is told from the details.
   const isLate = /not valid in the specified (key )?time frame|Signed expiry time/.test(body);
   const message = isLate ? 'The signature has expired' : (field('Message') ?? '');
   throw objectError(objectName(url), { status, code: field('Code'), message });

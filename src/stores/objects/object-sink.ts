@@ -52,7 +52,7 @@ function partsSink(path: string, link: S3PartsLink | AzureBlocksLink, flow: Flow
       if (filled > 0 || (link.size === 0 && link.kind === 's3-parts')) await upload();
       return Promise.all(uploads);
     },
-    // Parts under way may still arrive, for the next attempt to keep.
+    // Waits for the parts under way, so that the next attempt can keep them.
     abandon: async () => void (await Promise.allSettled(uploads)),
   };
 }

@@ -10,7 +10,7 @@ import { hasExpired, renewLink } from './renew-link.js';
 
 export function objectSource(link: ObjectLink, flow: Flow): Source {
   const read = (start: number): AsyncIterable<Buffer> => readObject(link, start, link.size, flow);
-  // TLS vouches for each byte on the way. Without it, only a second reading can.
+  // Over TLS the bytes cannot change on the way. Over plain HTTP, a second reading is the only check.
   const checksum = async (): Promise<string> => (await checksumOf(read(0), flow.alive)).result();
   return {
     size: link.size,

@@ -69,7 +69,7 @@ export function objectStore(bucket: Bucket, folder: string): Store {
       explained(key, bucket.find(key, signal));
   const find = async (path: string): Promise<ObjectLink | undefined> => {
     const link = await guard.run('find', finding(keyOf(path)));
-    // Only the URL is renewed, so an object that has changed meanwhile is still told by its ETag.
+    // Only the URL is renewed. The ETag stays, so a change of the object meanwhile is still detected.
     return link && { ...link, ca: bucket.authority(), renew: async () => ({ url: (await linkTo(path)).url }) };
   };
   const linkTo = async (path: string): Promise<ObjectLink> => {
@@ -144,7 +144,7 @@ function bucketLister(bucket: Bucket, root: string, signal: AbortSignal, alive: 
     below: (folder) => list(folder, false),
     async databaseFolders() {
       const top = await list('', true);
-      // Some servers that are only like S3 give no prefixes at all.
+      // Some S3-compatible servers return no prefixes at all, and then everything is listed.
       const hasOnlyFolders = ({ files, folders }: Listing): boolean => files.length === 0 && folders.length > 0;
       const servers = hasOnlyFolders(top) ? await mapLimit(top.folders, 8, (folder) => list(folder, true)) : [top];
       return servers.every(hasOnlyFolders) ? servers.flatMap(({ folders }) => folders) : undefined;

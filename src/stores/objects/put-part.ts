@@ -27,7 +27,7 @@ export async function putPart(
   flow: Flow,
 ): Promise<string> {
   const md5 = part.reduce((hash, chunk) => hash.update(chunk), createHash('md5')).digest();
-  // A new attempt at the whole file would first read again all that has been sent.
+  // The part is retried here, since a new attempt at the whole file would first read again all that has been sent.
   for (let failures = 0; ; failures++) {
     const askedAt = performance.now();
     try {
@@ -36,7 +36,8 @@ export async function putPart(
       const pause = PAUSES[failures];
       if (!(error instanceof InterruptedError) || pause === undefined || flow.signal.aborted) throw error;
       await sleep(pause, undefined, { signal: flow.signal });
-      // A refusal that comes before the body has been sent may look like a cut.
+      // A second failure renews the link too, since a refusal that comes while the body is being sent looks like a cut
+      // connection.
       if (hasExpired(error) || failures > 0) await renewLink(link, askedAt);
     }
   }

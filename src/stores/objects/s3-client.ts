@@ -33,7 +33,7 @@ export function statusOf(error: unknown): number | undefined {
   return error instanceof S3ServiceException ? error.$metadata.httpStatusCode : undefined;
 }
 
-/** Amazon says so with 501, and Google with 400. */
+/** Amazon answers with status 501, and Google with 400 and the code `NotImplemented`. */
 export function isNotImplemented(error: unknown): boolean {
   return statusOf(error) === 501 || (error instanceof S3ServiceException && error.name === 'NotImplemented');
 }

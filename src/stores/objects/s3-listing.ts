@@ -11,7 +11,9 @@ import { DAY } from '../../common/units.js';
 import type { StoreFile } from '../store.js';
 import { ifNotFound, statusOf } from './s3-client.js';
 
-/** Amazon's GLACIER_IR and Google's ARCHIVE can be read at once. */
+/**
+ * The storage classes that must be restored before they can be read. Amazon's GLACIER_IR and Google's ARCHIVE need not.
+ */
 const isCold = ({ StorageClass }: _Object): boolean => StorageClass === 'GLACIER' || StorageClass === 'DEEP_ARCHIVE';
 
 /** Intelligent-Tiering archives nothing smaller or younger. */
@@ -46,7 +48,8 @@ export async function listObjects(
     const ask = (more?: Partial<ListObjectsV2CommandInput>) =>
       client.send(new ListObjectsV2Command({ ...request, ContinuationToken, ...more }), { abortSignal });
     let page = await ask();
-    // Asked only where it matters, since a service that is only like S3 may refuse the question.
+    // The restore status is asked for only when there are archived objects, since an S3-compatible service may refuse
+    // the option.
     if (page.Contents?.some(isCold))
       page = (await ask({ OptionalObjectAttributes: ['RestoreStatus'] }).catch(ifRefused)) ?? page;
     for (const { Prefix } of page.CommonPrefixes ?? []) if (Prefix) addFolder?.(Prefix);

@@ -4,8 +4,9 @@ import { MINUTE, SECOND } from '../../common/units.js';
 import { PARTIAL_SUFFIX } from '../partial-transfer.js';
 import type { Receipt } from '../transfer/links.js';
 
-// Under KMS, nothing that S3 tells of a part shows which bytes it holds. So what was sent for each ETag is noted in an
-// object beside the upload. It is named as an unfinished transfer, and expires as one. To lose it costs only resending.
+// With KMS encryption a part's ETag is not its MD5, so nothing shows which bytes a part holds. To resume an upload, the
+// MD5 sent for each ETag is kept in an object beside it. That is named and expired as an unfinished transfer. Losing it
+// costs only resending.
 
 export const RECEIPTS_SUFFIX = `.receipts${PARTIAL_SUFFIX}`;
 
@@ -18,12 +19,12 @@ export interface Receipts {
   discard(): Promise<void>;
 }
 
-/** By bucket and key: those that could not be written yet, since what cuts an upload often stops that too. */
+/** Receipts that are not written yet, by bucket and key. What cuts an upload often stops them from being saved too. */
 const unsaved = new Map<string, Receipt[]>();
 
 const inTime = () => ({ abortSignal: AbortSignal.timeout(15 * SECOND) });
 
-/** Of those that exist, it keeps the ones for the ETags in `held`. */
+/** Loads the receipts of an upload, and keeps those for the ETags in `held`. */
 export async function openReceipts(
   client: S3Client,
   object: { Bucket: string; Key: string },
@@ -57,7 +58,7 @@ export async function openReceipts(
     add(receipt) {
       all.push(receipt);
       unsaved.set(id, all);
-      // The longer the list, the more seldom: a versioned bucket keeps every one.
+      // Longer lists are saved less often, since a versioned bucket keeps every version.
       timer ??= setTimeout(save, Math.min(5 * MINUTE, SECOND + all.length * 100)).unref();
     },
     save,

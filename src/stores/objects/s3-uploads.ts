@@ -28,7 +28,10 @@ interface UnfinishedUpload {
   parts: Part[];
 }
 
-/** Empty where the credentials or the service do not allow the question. That costs resuming, and no backup. */
+/**
+ * The unfinished uploads. Empty if the credentials or the service do not allow listing them, which only prevents
+ * resuming.
+ */
 export async function listUploads(
   client: S3Client,
   Bucket: string,
@@ -75,7 +78,10 @@ async function listParts(
   }
 }
 
-/** A bucket with a default retention takes no part without its checksum. False also if the question is not allowed. */
+/**
+ * Whether the bucket has a default retention, and so refuses a part without its checksum. False also if powerbak may
+ * not ask.
+ */
 async function locksNewObjects(client: S3Client, Bucket: string): Promise<boolean> {
   try {
     const { ObjectLockConfiguration } = await client.send(new GetObjectLockConfigurationCommand({ Bucket }));
@@ -109,7 +115,7 @@ export async function startUpload(
     const urls: string[] = [];
     for (const index of needsChecksums ? [] : indexes) {
       urls.push(await signPart(index));
-      // Signing never waits, and a large file has thousands of parts.
+      // Lets other work run. Signing never yields to the event loop, and a large file has thousands of parts.
       if (index % 20 === 19) await new Promise(setImmediate);
     }
     return { urls };
@@ -127,7 +133,8 @@ export async function startUpload(
     async commit(parts) {
       await complete(parts, replace ? undefined : '*').catch(async (error) => {
         const isUnconditional = !replace && isNotImplemented(error);
-        // Google and some other look-alikes take no condition here. The upload may have begun days ago, so look again.
+        // Google and some other S3-compatible services refuse `IfNoneMatch` here. The upload may have begun days ago,
+        // so check again that the name is free.
         if (isUnconditional && !(await client.send(new HeadObjectCommand(object)).catch(ifNotFound)))
           return complete(parts);
         if (!isUnconditional && statusOf(error) !== 412) throw error;

@@ -46,7 +46,7 @@ export async function attemptTransfer(
     }),
   );
 
-  // An agent of version 1 keeps the checksum to itself, but reads its file again if asked.
+  // An agent of version 1 does not return the checksum of what it sent, so it is asked to read the file again.
   const askAgain = (courier: Courier) =>
     courier.readThrough(path, undefined, { ...options, onProgress: undefined }).catch(() => undefined);
 

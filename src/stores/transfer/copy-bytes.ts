@@ -48,7 +48,8 @@ export async function copyBytes(
 async function feed(path: string, source: Source, reading: WatchedFlow, legs: Leg[], options: ReadOptions) {
   const live = (): Leg[] => legs.filter((leg) => !leg.outcome);
   if (live().length === 0) return undefined;
-  // What a destination has already is read all the same, unless one of the two can vouch for it.
+  // The checksum must cover the bytes that a destination already has. So they are read again, unless the source or the
+  // only destination can supply their checksum.
   const held = live().length === 1 ? live()[0]?.sink?.heldChecksum : undefined;
   const own = source.checksum ? undefined : (held ?? startChecksum());
   let position = own && !held ? 0 : Math.min(...live().map((leg) => leg.sink?.offset ?? 0));

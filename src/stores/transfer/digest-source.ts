@@ -17,7 +17,7 @@ export function digestSource(
   lane: Lane | undefined,
   options: ReadOptions,
 ): Promise<Digest> {
-  // A source's own checksum would be a second reading, with no limit.
+  // The source's own checksum is dropped, since it would read the file a second time, with no bandwidth limit.
   const once: OpenSource = async (flow) => ({ ...(await open(flow)), checksum: undefined });
   return copyBytesTo(path, once, { open: nowhere, lane }, options);
 }

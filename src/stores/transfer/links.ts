@@ -20,7 +20,7 @@ export type Renewal = { url: string } | { urls: string[] };
 /** A part that S3 has taken: its ETag, and the MD5 of its bytes in hex. */
 export type Receipt = [etag: string, md5: string];
 
-/** Functions stay behind when a link is sent to an agent, which asks the controller instead. */
+/** The functions of a link are not sent to an agent. The agent asks the controller to run them. */
 export interface SignedLink {
   /** The endpoint's own authority, as PEM. */
   ca?: string;
@@ -45,7 +45,7 @@ export interface S3PartsLink extends SignedLink {
   signPart?(index: number, md5: string): Promise<string>;
   /** The ETags of parts left by an earlier attempt, by position; empty where there is none. */
   uploaded: string[];
-  /** For those of them whose ETag is not their MD5, as under KMS. */
+  /** The MD5s of those parts whose ETag is not their MD5, as under KMS. */
   receipts?: Receipt[];
   onReceipt?(receipt: Receipt): void;
 }

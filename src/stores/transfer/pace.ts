@@ -3,7 +3,10 @@ import { SECOND } from '../../common/units.js';
 import type { Lane } from './transfer-end.js';
 
 const PIECES_A_SECOND = 20;
-/** Timers fire late. Without this much credit for it, a fast lane would never reach its rate. */
+/**
+ * The milliseconds by which a lane may catch up. Timers fire late, and without this a fast lane would never reach its
+ * rate.
+ */
 const SLACK = 20;
 
 const lanes = new Map<string, { rate: number; paidUntil: number }>();

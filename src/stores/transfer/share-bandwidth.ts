@@ -22,7 +22,7 @@ export function shareBandwidth(id: string, bandwidth: number, courier?: Courier)
       if (lane.rate === rate) continue;
       lane.rate = rate;
       if (transfers === 0) continue;
-      // An agent that cannot be told is failing its transfer too, and that is reported.
+      // A failure is ignored here: an agent that cannot be reached fails its transfer too, and that is reported.
       if (courier) courier.setRate(lane).catch(() => {});
       else setRate(lane);
     }

@@ -17,7 +17,10 @@ export interface SourceFile {
   version: string;
   /** Whether to compress it on the way. */
   compress: boolean;
-  /** It cannot vouch for a part that has arrived without sending that again. */
+  /**
+   * The source has no checksum of its own, and reading it again means downloading it again. A resumed sink then
+   * checksums the part that it holds.
+   */
   isCostly?: boolean;
 }
 
@@ -31,7 +34,7 @@ export interface Source extends SourceFile {
 export interface Sink {
   /** How much of the file is there already. Writing starts here. */
   offset: number;
-  /** Of those bytes, to be carried on, where the source `isCostly` and they are known to have reached the disk. */
+  /** The running checksum of the first `offset` bytes, to be continued. Set only if the source `isCostly`. */
   heldChecksum?: Checksum;
   /** The chunk may be overwritten once this resolves, so a sink copies what it keeps. */
   write(chunk: Buffer): Promise<void>;
@@ -44,7 +47,7 @@ export interface Sink {
 export type OpenSource = (flow: Flow) => Promise<Source>;
 export type OpenSink = (file: SourceFile, flow: Flow) => Promise<Sink>;
 
-/** What tells a file's contents from any other's. The checksum is that of `startChecksum`, in 32 hex digits. */
+/** Identifies a file's contents. The checksum is that of `startChecksum`, in 32 hex digits. */
 export interface Digest {
   checksum: string;
   bytes: number;
@@ -85,7 +88,10 @@ export interface Courier {
   id: string;
   send(path: string, to: { link: SinkLink; lane?: Lane }[], options: CopyOptions): Promise<Outcome[]>;
   fetch(path: string, from: ObjectLink, lane: Lane | undefined, options: CopyOptions): Promise<Digest | undefined>;
-  /** Reads a file through on the agent's host. Undefined if the agent is too old to do that within a limit. */
+  /**
+   * Reads a file through on the agent's host. Undefined if a `lane` is given and the agent is too old to limit its
+   * speed.
+   */
   readThrough(path: string, lane: Lane | undefined, options: ReadOptions): Promise<Digest | undefined>;
   setRate(lane: Lane): Promise<void>;
 }

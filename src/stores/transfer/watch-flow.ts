@@ -14,7 +14,10 @@ export interface WatchedFlow extends Flow {
 const LONGEST_TIMER = 2 ** 31 - 1;
 const CLOSED = new Error('The transfer has ended');
 
-/** The clock runs only inside `watch`, so one side is never blamed for waiting on another. */
+/**
+ * Detects a stall on one side of a copy. Only time inside `watch` counts, so one side is never blamed for waiting on
+ * another.
+ */
 export function watchFlow(
   name: string,
   options: Pick<CopyOptions, 'stallTimeout' | 'signal'>,
@@ -34,7 +37,7 @@ export function watchFlow(
   const timer = setTimeout(stalled, Math.min(stallTimeout, LONGEST_TIMER));
   const cancel = (): void => stop(signal?.reason);
   if (signal?.aborted) cancel();
-  // A run's transfers all share its signal, which Node would take for a leak.
+  // All transfers of a run share one signal, and Node would warn that so many listeners are a leak.
   if (signal) setMaxListeners(0, signal);
   signal?.addEventListener('abort', cancel);
   if (lane) setRate(lane);

@@ -11,7 +11,8 @@ export function backupTimes(
   server: Pick<ServerInfo, 'name' | 'major' | 'utcOffsetMinutes'>,
 ): { start: number; finish: number; utcOffsetMinutes: number; isOffsetAssumed: boolean } {
   const recorded = recordedOffset(row.zone);
-  // SQL Server 2025 has been seen to record offsets that its clock never had. Only its own can be held against it.
+  // SQL Server 2025 has been seen to record offsets that its clock never had. That can be detected only for its own
+  // backups, by comparing with its current offset.
   const isJunk =
     recorded !== undefined &&
     server.major >= 17 &&
@@ -20,12 +21,12 @@ export function backupTimes(
   const utcOffsetMinutes = (isJunk ? undefined : recorded) ?? server.utcOffsetMinutes;
   const start = instant(row.start, utcOffsetMinutes);
   const finish = instant(row.finish, utcOffsetMinutes);
-  // The clocks went back while it ran.
+  // A finish before the start means that the clocks went back during the backup.
   const end = finish < start ? finish + HOUR : finish;
   return { start, finish: end, utcOffsetMinutes, isOffsetAssumed: recorded === undefined };
 }
 
-/** 127 means unknown, and no zone lies outside this range. */
+/** In minutes. Undefined outside the range of real zones, which covers 127, SQL Server's value for unknown. */
 export function recordedOffset(quarterHours: unknown): number | undefined {
   const minutes = Number(quarterHours ?? Number.NaN) * 15;
   return minutes >= -720 && minutes <= 840 ? minutes : undefined;

@@ -86,7 +86,8 @@ export async function readFileList(
 ): Promise<{ files: DatabaseFile[]; thumbprints: string[] }> {
   const { rows } = await server.run(`RESTORE FILELISTONLY ${fromClause(media)}${withClause(mediaOptions(media))};`);
   const files = rows
-    // A log may create a file before it drops it. A full or differential creates only what it holds.
+    // A dropped file is kept for a log, whose restore may create it before dropping it. A full or differential creates
+    // only the files that it holds.
     .filter((row) => type === 'log' || !lsn(row.droplsn))
     .map((row) => ({
       fileId: Number(row.fileid),

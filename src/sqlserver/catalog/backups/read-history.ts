@@ -7,14 +7,14 @@ import { backupTimes } from './backup-times.js';
 
 /** One backup as msdb records it. */
 export interface HistoryEntry extends BackupSet {
-  /** Its place in its server's msdb. Undefined for a backup that msdb did not tell of. */
+  /** Its `backup_set_id`. Undefined for a backup that did not come from msdb. */
   id?: number;
   bindingId: string;
   /** The checkpoint LSN of the full that differentials built on when it began. */
   databaseBackupLsn?: Lsn;
   major: number;
   position: number;
-  /** Sets that were appended to one file share it. */
+  /** Backups that were appended to the same file have the same id. */
   mediaSetId: number;
   /** As written, all stripes together. */
   bytes: number;
@@ -30,7 +30,7 @@ export interface HistoryEntry extends BackupSet {
   devices: string[];
   /** The first device, whatever its kind. */
   deviceName: string;
-  /** The path of its database's primary file, where that was worth asking. */
+  /** The path of its database's primary file. It is read only where it is needed to tell copies apart. */
   primaryFile?: string | undefined;
 }
 
@@ -41,16 +41,22 @@ export interface HistoryRange {
   ownOnly: boolean;
   /** Leaves out the rows of every other family of databases. */
   families?: readonly string[] | undefined;
-  /** Every name that those families have in msdb. It has an index on the name, and none on the family. */
+  /**
+   * Every name that those families have in msdb. It speeds up the query, since msdb has an index on the name but none
+   * on the family.
+   */
   names?: readonly string[] | undefined;
 }
 
 const TYPES: Record<string, BackupType> = { D: 'full', I: 'diff', L: 'log' };
-/** Asked for a million rows at once, a server may sort them all before it sends one, and keeps msdb locked meanwhile. */
+/**
+ * History is read in pages. Asked for a million rows at once, a server may sort them all before it sends one, and keep
+ * msdb locked meanwhile.
+ */
 const PAGE_ROWS = 100_000;
 const FILE_DEVICES = new Set([2, 9, 102]);
 
-/** On `backupset AS s`. */
+/** The WHERE condition for a range, on `backupset AS s`. */
 export function historyCondition(
   info: ServerInfo,
   { afterId, lastId, ownOnly, families, names }: HistoryRange,

@@ -25,7 +25,10 @@ export function combineQueries({ within, without, names }: Combination): string 
   return `${start}SELECT name FROM sys.databases\nWHERE ${conditions.join('\n  AND ')}`;
 }
 
-/** A query in the form that may stand inside another: with no comment, semicolon or idle ORDER BY, and its WITH apart. */
+/**
+ * Rewrites a query so that it can be a subquery: without comments, semicolons or an ORDER BY that has no TOP, and with
+ * its WITH clause returned separately.
+ */
 function nested(query: string): { tables?: string; select: string } {
   const text = query
     .replace(NOT_CODE, (part) => (/^(--|\/\*)/.test(part) ? ' ' : part))
@@ -36,7 +39,8 @@ function nested(query: string): { tables?: string; select: string } {
   const body = text.slice(start, order < 0 ? undefined : order).trim();
   const isPlain =
     /^select (d\.)?name from sys\.databases\b/i.test(body) && !/\b(union|except|intersect)\b/i.test(outer);
-  // It may have other columns, another collation, or a NULL, which would make NOT IN find nothing.
+  // Any other query is wrapped, since it may have more columns, another collation, or a NULL, which would make NOT IN
+  // find nothing.
   const select = isPlain ? body : `SELECT q.name COLLATE DATABASE_DEFAULT FROM (${body}) AS q WHERE q.name IS NOT NULL`;
   return { select, ...(start > 0 && { tables: text.slice('with'.length, start).trim() }) };
 }

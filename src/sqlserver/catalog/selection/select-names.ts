@@ -7,9 +7,13 @@ export const NOT_CODE = /--[^\r\n]*|\/\*.*?\*\/|'(?:[^']|'')*'|\[(?:[^\]]|\]\])*
 const WRITES =
   /(?<![a-z_@#])(add|alter|backup|begin|bulk|checkpoint|commit|create|dbcc|declare|delete|deny|disable|drop|enable|exec|execute|grant|insert|into|kill|merge|next\s+value|open(?:query|rowset|datasource)|receive|reconfigure|restore|revert|revoke|rollback|save|set|setuser|shutdown|truncate|update|updatetext|use|waitfor|while|writetext)(?![\w@#$])/i;
 
-/** Runs a policy's query. A dry run does so too, with the YAML of a pull request, so it may only read. */
+/**
+ * Runs a policy's query, and refuses one that could write: a dry run executes it too, with the YAML of an unreviewed
+ * pull request.
+ */
 export async function selectNames(server: SqlRunner, query: string): Promise<string[]> {
-  // T-SQL nests comments. One that the pattern cannot follow would let code pass for text.
+  // T-SQL comments can nest, which `NOT_CODE` cannot follow. They are refused, since they could hide code from this
+  // check.
   const isNested = (query.match(NOT_CODE) ?? []).some((part) => part.startsWith('/*') && part.includes('/*', 2));
   const code = query.replace(NOT_CODE, ' ').replace(/^[\s;]+|[\s;]+$/g, '');
   const offender = isNested
