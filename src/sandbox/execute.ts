@@ -4,7 +4,7 @@ import { runBatch, runRequest } from './interpreter/run-batch.js';
 import { type Message, message, SqlError } from './sql/errors.js';
 import { type Column, familyOf, type ResultSet, type Row, type SqlType, type Value } from './sql/types.js';
 
-/** Values are as tedious gives them, but that an LSN is an exact `bigint`, and a `bigint` column a number. */
+/** Values are as tedious gives them, except that an LSN is an exact `bigint`, and a `bigint` column is a number. */
 export type Rows = Record<string, unknown>[];
 
 /** A session inside the process, as sysadmin. Nothing that it sends is traced or shown to a hook. */

@@ -75,7 +75,7 @@ function pretendBackup(session: Session, database: Database, type: 'D' | 'L', { 
     options: CHECKSUM,
     beginning: beginBackup(database, false),
   });
-  // Rows in backupfile would add half again to the time and the memory.
+  // The set lists no files, since their rows in backupfile would add half again to the time and the memory.
   const set = { ...captured.set, bytes: FILE_BYTES, files: [] };
   const path = pathOf({
     database: name,

@@ -41,7 +41,7 @@ export const LIKELY = {
   singleUserResetsAfterRestore: true,
   /** The session that sets SINGLE_USER is that user until it ends, even from another database. */
   singleUserKeepsSeat: true,
-  /** A log or differential that was taken in single-user mode leaves the database that it is restored to so. */
+  /** Restoring a log or differential that was taken in single-user mode makes the restored database single-user. */
   singleUserFollowsLogs: false,
   /** A restore WITH NORECOVERY neither checks a FileTable directory nor remembers a new name for it. */
   directoryWaitsForRecovery: false,
@@ -93,8 +93,9 @@ export interface Faults {
   /** Suspending a database during its full or differential fails with 3081, and not with 3023. */
   busyLooksSuspended?: boolean;
   /**
-   * By database, what becomes of its row of `sys.database_recovery_status`. It is `blank` for one that shows as online
-   * and will not start. Beside a restore, reading it `fails` with 927, or `waits` until the session's LOCK_TIMEOUT.
+   * What happens to a database's row of `sys.database_recovery_status`, by name. `blank` is a database that shows as
+   * online and will not start. `fails` (with 927) and `waits` (until the session's LOCK_TIMEOUT) are what can happen
+   * during a restore.
    */
   recoveryStatus?: Record<string, 'blank' | 'fails' | 'waits'>;
   /** `sys.fn_hadr_backup_is_preferred_replica` raises 41005, or waits for as long as this is set. */

@@ -5,7 +5,7 @@ import type { ServerOptions } from './options.js';
 
 // What a sandbox leaves in its folder, so that another terminal can reach it with nothing copied by hand.
 
-/** With a dot, it is passed over where the folder is read as YAML. */
+/** The name starts with a dot, so that powerbak skips it when it reads the folder as YAML. */
 export const OWN_FOLDER = '.powerbak-sandbox';
 export const CERTIFICATE_FILE = `${OWN_FOLDER}/certificate.pem`;
 const LOGINS_FILE = `${OWN_FOLDER}/logins.json`;
@@ -50,13 +50,16 @@ export function publishLogins(
   return logins;
 }
 
-/** The files of a sandbox that has stopped stay, so that the YAML then says that a server is down, and no more. */
+/**
+ * The sandbox that is running in `dir`, if any. A stopped one leaves its files, so that commands report only that a
+ * server is down, and not a missing password file.
+ */
 export function runningSandbox(dir: string): Published | undefined {
   const published = readOwnFile<Published>(dir, LOGINS_FILE);
   return published && isAlive(published.pid) ? published : undefined;
 }
 
-/** Made anew, since an old file would keep its mode, and a link would be followed. */
+/** Deletes the file first, since an old one would keep its mode, and a link would be followed. */
 export function writeOwnFile(dir: string, file: string, text: string): void {
   mkdirSync(join(dir, OWN_FOLDER), { recursive: true, mode: 0o700 });
   rmSync(join(dir, file), { force: true });

@@ -68,7 +68,8 @@ export function mayReadRecoveryStatus({ faults, databasesById }: Server, id: Val
 
 function databaseFields(database: Database): Fields {
   const { image, state, userAccess, undoFile } = database;
-  // What a real server shows before recovery is not known, so nothing may come to rely on it.
+  // What a real server shows before recovery is not known. The sandbox shows every setting as off, so that the product
+  // cannot come to rely on it.
   const settings = state === 'RESTORING' || undoFile !== null ? PLAIN_SETTINGS : image.content.settings;
   return {
     name: database.name,

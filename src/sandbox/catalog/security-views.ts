@@ -65,7 +65,7 @@ export const SECURITY_VIEWS: Record<string, View> = {
           ...loginFields(login),
           is_policy_checked: login.checksPolicy,
           is_expiration_checked: login.checksExpiration,
-          // It takes CONTROL SERVER, which only a sysadmin has here.
+          // Reading a hash needs CONTROL SERVER, which only a sysadmin has here.
           password_hash: may(session, 'sysadmin') ? login.hash : null,
         })),
   },

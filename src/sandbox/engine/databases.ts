@@ -4,7 +4,9 @@ import { foldText } from '../query/operators.js';
 import { sqlError } from '../sql/errors.js';
 import type { Content, Database, Image, Server, Settings } from './state.js';
 
-/** Beyond 2^53, and about to gain a digit, so that an LSN read as a double or sorted as text shows up. */
+/**
+ * Above 2^53 and about to gain a digit, so that tests fail if the product reads an LSN as a double or sorts it as text.
+ */
 const FIRST_LSN = 97_0000000541_00001n;
 
 export const SA_SID = '01';

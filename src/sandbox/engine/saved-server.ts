@@ -7,7 +7,7 @@ import { replaceHistory, type SavedHistory, saveHistory } from './history-tables
 import { endSession } from './sessions.js';
 import type { Database, Server } from './state.js';
 
-/** What outlasts a restart. */
+/** The parts of a database that outlast a restart of its server. */
 type SavedDatabase = Omit<Database, 'server' | 'running' | 'suspended' | 'seat'>;
 
 interface SavedServer {

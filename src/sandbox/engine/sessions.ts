@@ -80,7 +80,10 @@ export function isSeatTaken(session: Session, database: Database): boolean {
   return (isKept && server.unconfirmed.singleUserKeepsSeat) || usersOf(database, session).length > 0;
 }
 
-/** A user is matched to a login by its SID, whatever their names. Guests may enter the system databases but model. */
+/**
+ * A user is matched to a login by its SID, whatever their names. Any login may enter a system database as guest, except
+ * model.
+ */
 export function hasAccess(session: Session, database: Database): boolean {
   if (!session.needsUser || may(session, 'sysadmin') || (isSystem(database) && database.id !== 3)) return true;
   const sid = sidOf(session);

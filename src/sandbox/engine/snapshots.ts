@@ -4,7 +4,10 @@ import { isSystem, touch } from './databases.js';
 import { checkReadable, suspendedBy } from './sessions.js';
 import type { Database, Session } from './state.js';
 
-/** SQL Server 2022 CU16, from which a group that fails thaws all that it had frozen (KB5048510). */
+/**
+ * The build of SQL Server 2022 CU16. From there on, a group suspension that fails thaws all that it had frozen
+ * (KB5048510).
+ */
 const MENDED_BUILD = 4165;
 
 /** Freezes writes, with every row in the files, so that the storage can be snapshotted. */

@@ -18,7 +18,7 @@ export interface Table {
 
 export type UserAccess = 'MULTI_USER' | 'SINGLE_USER' | 'RESTRICTED_USER';
 
-/** What a database says of itself. SIDs are upper-case hex. */
+/** The settings that are stored inside a database, and so travel with its backups. SIDs are upper-case hex. */
 export interface Settings {
   /** The SID of the user `dbo`, which a restore leaves alone although it changes the owner. */
   dboSid: string;
@@ -26,7 +26,7 @@ export interface Settings {
   brokerEnabled: boolean;
   trustworthy: boolean;
   chaining: boolean;
-  /** Only shown: nothing is captured or published. */
+  /** These two only show in the catalog: the sandbox captures and publishes nothing. */
   cdc: boolean;
   published: boolean;
   masterKey: { password: string; isEncryptedByServer: boolean } | null;
@@ -147,7 +147,10 @@ export interface Database {
   restoredPastDamage: boolean;
   running: Set<'data backup' | 'log backup' | 'restore'>;
   lastLogBackupTime: number | null;
-  /** One that is stuck outlasts its session, and thaws only when it is named. */
+  /**
+   * Set while it is suspended for a snapshot. With `isStuck`, it stays so after its session ends, until a statement
+   * thaws it by name.
+   */
   suspended: { by: Session; copyOnly: boolean; since: number; isStuck: boolean } | null;
   group: AvailabilityGroup | null;
   groupDatabaseId: string | null;
@@ -232,7 +235,7 @@ export interface Session {
   program: string;
   loginTime: number;
   permissions: Permission[];
-  /** Of a login that CREATE LOGIN made. The sandbox's own login is taken to have a user in every database. */
+  /** Set for a login that CREATE LOGIN made. The sandbox's own login is taken to have a user in every database. */
   needsUser?: boolean;
   database: Database;
   transaction: Transaction | null;

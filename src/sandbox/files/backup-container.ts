@@ -4,7 +4,7 @@ import { fromJson, toJson } from './json.js';
 import { type Block, block, blockAt, filemark, OWN_STREAM, withStrings } from './mtf-blocks.js';
 import { headerRecords, labelBlock, openingBlock } from './mtf-records.js';
 
-/** Keeps the middle of even an empty backup inside its data, as it is in a real one. */
+/** The data is padded to this size, so that the middle of even an empty backup file is data, as in a real one. */
 const LEAST_DATA_BYTES = 3072;
 
 const digest = (bytes: Buffer): Buffer => createHash('sha1').update(bytes).digest();

@@ -37,7 +37,7 @@ export function listFolder(disk: Disk, root: string, levels = Number.POSITIVE_IN
 
 function childrenOf(host: string): Dirent[] {
   try {
-    // A real listing is in no order, so nothing may come to rely on this one's.
+    // A real listing is in no order. This one is reversed, so that the product cannot come to rely on a sorted one.
     return readdirSync(host, { withFileTypes: true }).reverse();
   } catch {
     return [];

@@ -27,7 +27,10 @@ function stream(id: string, data: Buffer): Buffer {
   return padded(Buffer.concat([header, data]));
 }
 
-/** A fixed part followed by its strings. `strings` is keyed by where the fixed part points at each. */
+/**
+ * A record's fixed part followed by its strings. Each key of `strings` is the offset of the field that points at that
+ * string.
+ */
 export function withStrings(fixed: Buffer, strings: Record<number, string | null>): Buffer {
   const parts = [fixed];
   let end = fixed.length;

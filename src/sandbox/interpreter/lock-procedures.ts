@@ -11,7 +11,8 @@ async function getLock(call: Call): Promise<number> {
   const { session, args } = call;
   const { locks } = session.server;
   const mode = String(args.LockMode).toLowerCase();
-  // The default owner is the transaction, of which the sandbox models only that there must be one.
+  // A lock's default owner is the transaction. The sandbox only checks that one is open, and then treats the lock as
+  // the session's.
   const owned = String(args.LockOwner).toLowerCase() === 'session' || session.transaction !== null;
   if (!owned || !MODES.includes(mode) || !args.Resource) return BAD_CALL;
   const resource = resourceOf(call);

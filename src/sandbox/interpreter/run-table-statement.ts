@@ -76,7 +76,7 @@ export async function insertRows(
   return rows.length;
 }
 
-/** Keeps from the client the rows of INSERT ... SELECT or INSERT ... EXEC. */
+/** Collects the rows of INSERT ... SELECT or INSERT ... EXEC, which must not go to the client. */
 async function rowsReturnedBy({ session }: Frame, work: () => unknown): Promise<Typed[][]> {
   const { output } = session;
   const results: ResultSet[] = [];

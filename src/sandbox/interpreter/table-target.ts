@@ -21,7 +21,7 @@ export async function writablePlace({ session, tables }: Frame, name: Name): Pro
   if (name.at(-2)?.toLowerCase() === 'sys') throw sqlError(259);
   const { database } = findPlace(session, tables, name);
   if (database) await prepareToWrite(session, database);
-  // The wait may have been long, so look again.
+  // The table may have changed during the wait, so it is looked up again.
   return findPlace(session, tables, name);
 }
 

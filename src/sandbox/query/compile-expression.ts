@@ -59,7 +59,8 @@ export function compileExpression(expression: Expression, outer: Scope): Compile
     }
     case 'subquery': {
       const { from, column } = singleColumn(expression.query, scope);
-      // SQLite would take the first of several rows, and with none it works the column out from NULLs.
+      // SQLite would take the first of several rows, and with no row would compute the column from NULLs. T-SQL gives
+      // an error, and NULL.
       const only = (count: Value = 0, value: Value = null): Value => {
         if (Number(count) > 1) throw sqlError(512);
         return count === 0 ? null : value;

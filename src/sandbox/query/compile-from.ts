@@ -52,7 +52,7 @@ function compileSource(source: TableSource, scope: Scope, lateral: boolean): Sou
   if ('rows' in relation) {
     const args = (source.args ?? []).map((argument) => compileExpression(argument, scope));
     const rowsAsJson = (...values: Value[]): Uint8Array => Buffer.from(JSON.stringify(relation.rows(...values)));
-    // Bytes, because sql.js passes text on WebAssembly's small stack.
+    // The rows are passed as bytes, because sql.js would put text on WebAssembly's small stack.
     const made = fromJson(`CAST(${callback(scope, rowsAsJson, args)} AS TEXT)`, relation.columns);
     if (lateral) return made;
     // The LIMIT keeps SQLite from making the rows again for each row of a join.

@@ -48,7 +48,10 @@ function calculate(operator: string, a: string | number, b: string | number, typ
   return convert(result, type, type);
 }
 
-/** SQLite folds the case of ASCII alone and counts trailing spaces, so other text is folded here, at the cost of an index. */
+/**
+ * The operands, ready to be compared. SQLite folds the case of ASCII only and counts trailing spaces, so other text is
+ * folded in JavaScript, which cannot use an index.
+ */
 export function comparable(scope: Scope, values: Compiled[]): string[] {
   const { type, operands } = unify(scope, values);
   const unusual = operands.some(({ value }) => typeof value === 'string' && /[\u0080-\uffff]| $/.test(value));

@@ -82,7 +82,7 @@ export function computed(scope: Scope, type: SqlType, args: Compiled[], run: (..
     try {
       return constant({ value: run(...args.map(({ value }) => value ?? null)), type });
     } catch (error) {
-      // It may stand in a branch that is never taken.
+      // The error is left for run time, since the expression may be in a branch that is never taken.
       if (!(error instanceof SqlError)) throw error;
     }
   }

@@ -8,7 +8,7 @@ export interface StoredTable {
   /** The column that numbers the rows, if one does. */
   identity?: string;
   indexes: string[];
-  /** Asked with a row's first column before any other of its columns is read. With false they are NULL. */
+  /** Called with a row's first column before any other column is read. If it returns false, the others are NULL. */
   mayRead?(key: Value): boolean;
 }
 
@@ -72,7 +72,7 @@ function selector(database: Database): Store['select'] {
   };
   // sql.js takes a function's length as its arity, and SQLite takes -1 as any.
   database.create_function('call', Object.defineProperty(call, 'length', { value: -1 }));
-  // Preparing a catalog query takes longer than running it. The least recently used is first.
+  // Prepared statements, the least recently used first. Preparing a catalog query takes longer than running it.
   const recent = new Map<string, Statement>();
   return (sql, callbacks = []) => {
     [current, failure] = [callbacks, undefined];

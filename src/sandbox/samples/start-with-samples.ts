@@ -19,7 +19,7 @@ const YAML_FILE = 'powerbak.yaml';
 const RECORD_FILE = `${OWN_FOLDER}/samples.json`;
 const SHARE = String.raw`\\nas\sql`;
 
-/** What an earlier run made, which is how it is told from the user's own files. */
+/** A record of what an earlier run made, by which its files are told from the user's own. */
 interface Made {
   yaml: string;
   store: string;
@@ -37,7 +37,10 @@ export interface Samples {
   earlierStore: string | undefined;
 }
 
-/** Starts a sandbox with sample databases, a store and a YAML. Whatever it refuses, it refuses before it changes a file. */
+/**
+ * Starts a sandbox with sample databases, a store and a YAML. Every check that can refuse comes before any file is
+ * changed.
+ */
 export async function startWithSamples(options: SandboxOptions<string>): Promise<Samples> {
   const { dir } = options;
   // Servers with Windows paths share only what is below `unc`.
@@ -78,7 +81,7 @@ export async function startWithSamples(options: SandboxOptions<string>): Promise
 
 function refuseSecondRun(dir: string): void {
   const { pid } = runningSandbox(dir) ?? {};
-  // In a container, each run may have the same number.
+  // In a container, each run may have the same process id, so this process's own id means an earlier run.
   if (pid === undefined || pid === process.pid) return;
   throw new PowerbakError(
     `A sandbox is running in ${dir} already, as process ${pid}.`,
@@ -86,13 +89,16 @@ function refuseSecondRun(dir: string): void {
   );
 }
 
-/** Throws for a file that is not about the sandbox: the commands that follow would go to its servers. */
+/**
+ * Whether the user has changed the sample YAML. Throws if the folder has a YAML that is not the sandbox's, since the
+ * suggested commands would then go to its servers.
+ */
 function isEdited(dir: string, made: Made | undefined): boolean {
   const hidden = ['powerbak.yml', join('powerbak', YAML_FILE)].find((name) => existsSync(join(dir, name)));
   if (hidden) throw notMine(join(dir, hidden));
   const path = join(dir, YAML_FILE);
   if (!lstatSync(path, { throwIfNoEntry: false })) return false;
-  // Without its zero bytes, UTF-16 shows its ASCII.
+  // Zero bytes are dropped, so that the search also works on a file that was saved as UTF-16.
   const text = readFileSync(path, 'utf8').replaceAll('\0', '');
   if (!made || !text.includes(OWN_FOLDER)) throw notMine(path);
   return text !== made.yaml;
@@ -116,7 +122,10 @@ async function startOnPorts(options: SandboxOptions<string>, ports: Made['ports'
   });
 }
 
-/** The new databases are not the old ones, whose backups would only confuse a first look. */
+/**
+ * Moves an earlier run's store away. Its backups are of other databases with the same names, and would only confuse a
+ * newcomer.
+ */
 function moveAside(folder: string): string {
   let number = 1;
   while (existsSync(`${folder}.${number}`)) number++;

@@ -32,7 +32,10 @@ export interface Cursor {
   list<T>(item: () => T): T[];
   parenthesized<T>(inner: () => T): T;
   fail(): never;
-  /** Expressions and queries hold each other; this spares their parsers from importing each other. */
+  /**
+   * Parses a query in parentheses. It is here so that the parsers of expressions and of queries need not import each
+   * other.
+   */
   subquery(): Query;
 }
 

@@ -35,7 +35,10 @@ export function parseConstant(cursor: Cursor): Expression | undefined {
   }
 }
 
-/** What EXEC, BACKUP and RESTORE take: never a computed value, but a name may stand for its text. */
+/**
+ * An argument of EXEC, BACKUP or RESTORE: a constant or variable, or a bare name that stands for its text. Never an
+ * expression.
+ */
 export function parseConstantOrName(cursor: Cursor): Expression {
   return parseConstant(cursor) ?? textLiteral(cursor.identifier());
 }

@@ -14,7 +14,7 @@ export interface Acceptor {
 
 const SSPI_CONNECTION = 0x800;
 
-/** With a `binding`, the client's must be the same. Gives nothing if this server can check no account. */
+/** With a `binding`, the client's must be the same. Undefined if this server has no keys to check a login with. */
 export async function openAcceptor(keytab: string | undefined, binding?: Buffer): Promise<Acceptor | undefined> {
   if (process.platform === 'win32') return sspiAcceptor(binding);
   return keytab === undefined ? undefined : gssapiAcceptor(keytab, binding);
@@ -67,7 +67,7 @@ async function sspiAcceptor(binding: Buffer | undefined): Promise<Acceptor | und
       if (status !== SSPI.complete && status !== SSPI.continueNeeded) return 'refused';
       hasContext = true;
       if (status === SSPI.continueNeeded) return { token: output.token() };
-      // An account that the system does not name has no login.
+      // If the system gives no name, the empty one matches no login.
       return { token: output.token(), account: (await sspi.clientOf(context)) ?? '' };
     },
     async close() {

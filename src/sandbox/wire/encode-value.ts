@@ -19,7 +19,7 @@ interface Encoding {
   write(writer: Writer, value: Value): void;
 }
 
-/** For the types whose value follows one byte of length, where none means NULL. */
+/** The encoding of a type whose value follows one byte of length. A length of 0 means NULL. */
 function sized(info: number[], length: number, fill: (target: Buffer, value: string | number) => void): Encoding {
   return {
     info,

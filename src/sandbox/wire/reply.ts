@@ -19,7 +19,7 @@ const TOKEN = {
   doneInProcedure: 0xff,
 };
 const DONE = { more: 0x01, error: 0x02, count: 0x10, attention: 0x20 };
-/** A client adds up the counts of these as the rows affected, and leaves out those of a SELECT. */
+/** The command codes of DONE tokens. A client counts the rows of these as affected, but not those of a SELECT. */
 const COMMANDS: Record<string, number> = { insert: 0xc3, delete: 0xc4, update: 0xc5 };
 const SELECT = 0xc1;
 const NULLABLE = 0x0001;

@@ -41,7 +41,8 @@ export function secureAfterPrelogin(socket: Socket, { context }: Identity): TLSS
   });
   const unwrap = messageReader((_type, records) => carrier.push(records));
   socket.on('data', (chunk: Buffer) => {
-    // This side is done with the handshake before its last flight is written, so the switch waits for the client.
+    // The server finishes the handshake before its last message is written, and that must still be wrapped. So the
+    // switch to bare TLS waits for the client's next data.
     bare = handshaken;
     try {
       if (bare) carrier.push(chunk);

@@ -12,7 +12,7 @@ export interface Account {
 /** Takes each of a client's tokens. `account` comes with the last answer. */
 export type WindowsLogin = (token: Buffer) => Promise<{ token: Buffer; account?: Account } | 'refused'>;
 
-/** A client is told only that its login failed, so what would fail them all is said at the start. */
+/** Checks the keytab at start-up. Later, a client would be told only that its login failed. */
 export async function checkKeytab(keytab: string): Promise<void> {
   const acceptor = await openAcceptor(keytab);
   if (!acceptor) throw new PowerbakError(`No keys can be read from ${keytab}.`, "Give a keytab for the server's SPN.");

@@ -65,7 +65,10 @@ async function existingBytes(server: Server, device: Device, options: Options): 
   return found?.size && !options.has('FORMAT') ? disk.read(path) : undefined;
 }
 
-/** Without INIT or FORMAT, a backup is appended. */
+/**
+ * What stays of an existing file: its label, and without INIT its backup sets too, to which the new one is appended.
+ * Undefined if it is overwritten.
+ */
 function keep(
   { path }: Device,
   bytes: Buffer,
@@ -106,7 +109,7 @@ export function addSet(targets: Target[], unsized: BackupSet, payload: Buffer): 
   return set;
 }
 
-/** Leaves what a backup that has only just begun leaves. A URL shows nothing until its upload is complete. */
+/** Writes the files as they are when a backup has only just begun. A URL shows nothing until its upload is complete. */
 export function writeUnfinished(server: Server, targets: Target[]): void {
   for (const target of targets.filter((each) => each.kind === 'DISK' && !discards(each))) {
     writeFile(server, target.path, Buffer.concat([target.bytes, Buffer.alloc(1024)]));

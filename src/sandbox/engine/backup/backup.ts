@@ -34,7 +34,8 @@ export async function backup(session: Session, request: BackupRequest): Promise<
     checkTransferOptions(server, options, mirrors.flat());
     checkMirrors(server, mirrors, options);
     compressionOf(server, options);
-    // It takes VIEW DEFINITION on the certificate, and the error is the same as if there were none.
+    // Encrypting needs VIEW DEFINITION on the certificate. Without that, the error is the same as for a missing
+    // certificate.
     if (encryptionOf(server, options) && !may(session, 'view any definition')) throw sqlError(15151, 'certificate', '');
     const named = (): Database[] =>
       request.what === 'SERVER' ? suspendedBy(session) : request.databases.map((name) => requireDatabase(server, name));
@@ -87,7 +88,7 @@ async function transfer(session: Session, databases: Database[], { type, options
       position: (targets[0]?.sets ?? 1) - index,
     };
   });
-  // No write may slip in behind a tail while it is being stored.
+  // The database is closed before a tail-log backup is stored, so that no write can follow that backup.
   const tails = isTail(options) ? databases.map((database) => ({ database, state: database.state })) : [];
   for (const { database } of tails) database.state = 'RESTORING';
   try {
@@ -114,7 +115,10 @@ async function transfer(session: Session, databases: Database[], { type, options
   }
 }
 
-/** The files stay small, so the limit is held against the size that the database claims. */
+/**
+ * The sandbox's backup files are tiny, so the limit is checked against the size that the database's files claim to
+ * have.
+ */
 function checkObjectLimit(database: Database, targets: Target[], options: Options): void {
   const bytes = sumBy(database.files, (file) => (file.type === 'L' ? 0 : file.bytes));
   for (const { kind, path, label } of targets) {

@@ -18,7 +18,7 @@ export interface Payload {
   userAccess?: UserAccess;
   /** Of a snapshot backup: the state of the files that it describes. */
   stamp?: string;
-  /** Of a database of a group, other than its first: it is in the same backup set as the one before. */
+  /** Set for each database of a group but the first: it is in the same backup set as the one before. */
   joinsSet?: boolean;
   /** The moment that it reaches, finer than the header's whole seconds. */
   time: number;
@@ -31,14 +31,17 @@ interface Beginning {
   checkpointLsn: bigint;
   time: number;
   utcOffsetMinutes: number;
-  /** It writes no log of its own, as the database is read-only, or there is no log to back up. */
+  /** The backup adds no log record of its own, because the database is read-only or has no log to back up. */
   isIdle: boolean;
 }
 
 const VIRTUAL_LOG_FILE = 10n ** 15n;
 const wholeSeconds = (time: number): number => Math.floor(time / 1000) * 1000;
 
-/** A backup cannot write to a read-only database, so it leaves no trace but the differential base, which master keeps. */
+/**
+ * Whether backups leave the LSNs unchanged. A backup cannot write to a read-only database, so it changes only the
+ * differential base, which master keeps.
+ */
 export function standsStill({ readOnly, server }: Database): boolean {
   return readOnly && server.unconfirmed.readOnlyLsnsStandStill;
 }
@@ -49,7 +52,8 @@ export function beginBackup(database: Database, isRegularLog: boolean): Beginnin
   const isStill = standsStill(database);
   const lsn = image.nextLsn - BigInt(isStill);
   const isIdle = isStill || (isRegularLog && unconfirmed.idleLogIsEmpty && lsn === image.lastLogBackupLsn);
-  // A backup starts at its checkpoint only if no transaction is open, whose log it must hold as well.
+  // With a transaction open, the backup must hold that transaction's log too, so its first LSN is before its
+  // checkpoint.
   const isBusy = !isIdle && usersOf(database).some(({ transaction }) => transaction?.work.has(database));
   const checkpointLsn = isBusy ? lsn + 1n : lsn;
   const beginning = { lsn, checkpointLsn, time: clock.wall(), utcOffsetMinutes: clock.offsetMinutes(), isIdle };

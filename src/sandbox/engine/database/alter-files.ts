@@ -68,7 +68,10 @@ function checkFilesMayChange(session: Session, database: Database): void {
   if (database.running.size > 0) throw sqlError(3023);
 }
 
-/** The next log backup lists the files that were dropped, and MOVE could not tell two of one name apart. */
+/**
+ * A dropped file's name cannot be used again until the next log backup. That backup lists the dropped file, and MOVE
+ * could not tell two of one name apart.
+ */
 function checkNameIsReleased({ server, image }: Database, name: string): void {
   if (image.lastLogBackupLsn !== null && findFile(server, filesDroppedIn(image.log), name)) throw sqlError(1833, name);
 }

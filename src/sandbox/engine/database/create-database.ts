@@ -60,7 +60,10 @@ export function checkNewFiles(server: Server, existing: DatabaseFile[], added: D
   }
 }
 
-/** A name that no file can have is made safe and short, and a hash keeps it apart from its like. */
+/**
+ * The start of a database's file names. A name that no file can have is made safe and short, with a hash to keep it
+ * unique.
+ */
 export function fileStem(name: string): string {
   const safe = name.replace(/[\\/:*?"<>|\p{Cc}]/gu, '_');
   if (safe === name && Buffer.byteLength(name) <= 128) return name;

@@ -24,7 +24,7 @@ interface SavedFile {
   boot?: BootPage;
 }
 
-/** Tells apart every state that a database's files have been in. */
+/** A value that differs for every state that a database's files have been in. */
 export function stampOf({ fork, nextLsn }: Image): string {
   return `${fork.id}:${nextLsn}`;
 }
@@ -37,7 +37,7 @@ export const contentPath = (file: DatabaseFile): string =>
 const headerPath = (disk: Disk, path: string): string =>
   disk.stat(path)?.isDirectory() ? joinServerPath(path, CONTAINER_HEADER) : path;
 
-/** Gives the database these files, and deletes those that it had besides unless they are to be kept. */
+/** Gives the database these files. Any others that it had are deleted, unless `keepOthers` is set. */
 export function setFiles(database: Database, files: DatabaseFile[], keepOthers = false): void {
   const { disk, fileOwners } = database.server;
   const kept = new Set(files.map(({ path }) => disk.key(path)));
@@ -100,7 +100,9 @@ export function checkFilesMatch(server: Server, { image, files }: BootPage, aske
   }
 }
 
-/** Reads a database back. The primary file says which files there are, and `known` says where those with its ids lie. */
+/**
+ * Reads a database back from its files. The primary file lists them, and `known` gives the current path for each id.
+ */
 export function loadFiles(server: Server, known: DatabaseFile[], asker?: Database): BootPage {
   const pathOf = (id: number): string | undefined => known.find((file) => file.id === id)?.path;
   const primary = pathOf(1) ?? '';

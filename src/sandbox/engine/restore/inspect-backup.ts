@@ -11,7 +11,7 @@ import { may } from '../sessions.js';
 import type { Session } from '../state.js';
 import { positionsOf, readSource, setAt } from './restore-source.js';
 
-/** Each column of HEADERONLY, after the field that fills it where that has another name. */
+/** The columns of HEADERONLY. Where a column is filled from a field of backupset, that field's name comes first. */
 const HEADER = columnsOf(`name BackupName sysname, description BackupDescription nvarchar(255), BackupType tinyint,
   ExpirationDate datetime, Compressed tinyint, Position smallint, DeviceType tinyint, user_name UserName sysname,
   server_name ServerName sysname, database_name DatabaseName sysname, database_version DatabaseVersion int,
@@ -70,7 +70,7 @@ async function verify(session: Session, devices: Device[], options: Options): Pr
   requireCertificate(server, set.tdeThumbprint);
   if (options.has('CHECKSUM') && !hasFlag(set, 'checksums')) throw sqlError(3187);
   await takeTime(session, options, undefined);
-  // Without checksums there is nothing to hold the data against.
+  // Without checksums, damaged data cannot be detected.
   const checked = hasFlag(set, 'checksums') && !options.has('NO_CHECKSUM');
   if ((checked && !intact) || hasFlag(set, 'damaged')) throw sqlError(3189);
   if (options.has('LOADHISTORY')) recordBackup(server, set, position, labelled);

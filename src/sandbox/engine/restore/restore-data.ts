@@ -105,7 +105,7 @@ function imageOf({ source: { set, payload }, options }: Restore): Image {
   const time = Math.max(set.finish, set.lastCommit ?? set.finish);
   const stopAt = timeOption(options.get('STOPAT')?.value);
   if (stopAt !== undefined && stopAt < time) throw sqlError(4338);
-  // A data backup cannot reach a later time, and a real server says no more than that it failed.
+  // A data backup cannot be recovered to a later time. A real server gives no cause, only that the restore failed.
   if (stopAt !== undefined && !options.has('NORECOVERY') && !options.has('STANDBY')) throw new SqlError([]);
   const { familyGuid, fork, recoveryModel, compatibilityLevel, databaseBackupLsn } = set;
   return {

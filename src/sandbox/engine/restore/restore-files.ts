@@ -38,7 +38,7 @@ export function placeFiles(server: Server, placement: Placement): DatabaseFile[]
     if (!disk.hasFolderOf(path)) return message(5133, path, osError('ENOENT'));
     if (rival && !goneBefore?.(rival, file)) return message(3176, path, logical, rival.name);
     if (owner && owner !== existing) {
-      // Another server's file can be seen here only because the two share a host.
+      // Another server's file is visible here only because the sandbox's servers share a host.
       return owner.server === server ? message(1834, path, owner.name) : message(5133, path, osError('EBUSY'));
     }
     if (!owner && disk.stat(path) && !overwrites) return message(3142, logical, path);

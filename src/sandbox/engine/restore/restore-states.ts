@@ -16,7 +16,7 @@ export function checkStandbyVersion(server: Server, databaseVersion: number, opt
   if (options.has('STANDBY') && databaseVersion !== server.databaseVersion) throw sqlError(3180);
 }
 
-/** A standby's undo file is used up by the next restore, which cannot go on without it unless it starts afresh. */
+/** A restore uses up a standby's undo file. It fails if that is missing, unless it starts afresh from a full. */
 export function enterRestoring(database: Database, afresh = false): void {
   if (!afresh) checkUndoFile(database, database.image);
   if (database.undoFile) removeFile(database.server.disk, database.undoFile);

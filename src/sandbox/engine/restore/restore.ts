@@ -78,7 +78,10 @@ function checkTarget(session: Session, name: string): Database | undefined {
   return database;
 }
 
-/** Its files stay where they are, whatever paths the backup names, and the server shuts down afterwards. */
+/**
+ * Restores master. Its files stay where they are, whatever paths the backup names, and the server shuts down
+ * afterwards.
+ */
 function restoreMaster(session: Session, what: string, restore: Restore): void {
   const { server, name, source, options } = restore;
   const master = requireDatabase(server, name);

@@ -54,7 +54,7 @@ export function newLogin(server: Server, identity: Pick<Login, 'name' | 'id' | '
   };
 }
 
-/** Their passwords are checked by the listener, so the hashes here match none. */
+/** The listener checks the passwords of these logins itself, so they get a random hash that matches none. */
 export function builtInLogins(server: Server): Login[] {
   const { permissions } = server.options;
   const login = (name: string, id: number, sid: string, roles: string[]): Login => ({

@@ -3,7 +3,9 @@ import type { Options } from '../options.js';
 import type { Database, Settings } from '../state.js';
 import { BROKER_OPTIONS, brokerSettings } from './broker.js';
 
-/** What a server turns off in any database that it recovers or attaches, less what the statement asks for. */
+/**
+ * The settings after a server recovers or attaches a database: it turns these off, unless the statement asks for them.
+ */
 export function settingsOnArrival(database: Database, options: Options): Partial<Settings> {
   const broker = brokerSettings(database, BROKER_OPTIONS.find(options.has));
   return isSystem(database) ? broker : { ...broker, trustworthy: false, chaining: false };
