@@ -5,9 +5,9 @@ import { join, resolve } from 'node:path';
 import { generate } from 'selfsigned';
 import { stringify } from 'yaml';
 import { messageOf, PowerbakError } from '../common/errors.js';
+import { hostAndPort, isLoopback } from '../common/hosts.js';
 import { DAY } from '../common/units.js';
 import { plainFingerprint } from '../stores/agent/connection-pool.js';
-import { isLoopback } from '../stores/http/is-loopback.js';
 import { parseListen } from './read-agent-settings.js';
 
 interface InitOptions {
@@ -58,7 +58,7 @@ export async function initAgent({ out, hosts, folders, listen: wanted }: InitOpt
     throw new PowerbakError(`Cannot write to ${out}: ${messageOf(error)}`, 'Choose another folder with --out.');
   }
   return {
-    url: `https://${isIP(host) === 6 ? `[${host}]` : host}:${port}`,
+    url: `https://${hostAndPort(host, port)}`,
     fingerprint: plainFingerprint(new X509Certificate(cert).fingerprint256),
     folders: served.map(([name]) => name),
     settingsFile: resolve(out, FILES.settings),

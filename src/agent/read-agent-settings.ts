@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { PowerbakError } from '../common/errors.js';
+import { isLoopback } from '../common/hosts.js';
 import { ConfigError, fileProblem } from '../config/config-error.js';
 import type { Secret } from '../config/desired-state.js';
 import { readLimited } from '../config/read-config-files.js';
@@ -14,7 +15,6 @@ import { readValues } from '../config/yaml/read-values.js';
 import { resolveAliases } from '../config/yaml/resolve-aliases.js';
 import type { LocalVolumeSettings } from '../snapshots/providers/provider.js';
 import { type Folder, isWithin } from '../stores/folder/folder.js';
-import { isLoopback } from '../stores/http/is-loopback.js';
 import { checkVolumes } from './check-volumes.js';
 
 export interface AgentSettings {

@@ -1,6 +1,6 @@
 import { PowerbakError } from '../common/errors.js';
+import { isPrivateChannel } from '../common/hosts.js';
 import type { MoveEvent } from '../stores/agent/protocol.js';
-import { isPrivateChannel } from '../stores/http/is-loopback.js';
 import type { Receipt, Renewal, SignedLink } from '../stores/transfer/links.js';
 import { type Call, route } from './route.js';
 

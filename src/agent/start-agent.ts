@@ -5,6 +5,7 @@ import { createServer as httpServer, type Server } from 'node:http';
 import { createServer as httpsServer } from 'node:https';
 import type { AddressInfo } from 'node:net';
 import { messageOf, PowerbakError } from '../common/errors.js';
+import { hostAndPort } from '../common/hosts.js';
 import { MINUTE } from '../common/units.js';
 import { readSecret } from '../config/read-secret.js';
 import { plainFingerprint } from '../stores/agent/connection-pool.js';
@@ -45,9 +46,9 @@ export async function startAgent(settings: AgentSettings, log: Host['log']): Pro
   await once(server.listen(settings.port, settings.host), 'listening').catch((error) => {
     throw new PowerbakError(`Cannot listen: ${messageOf(error)}`, 'Stop what uses that port, or change `listen`.');
   });
-  const host = settings.host.includes(':') ? `[${settings.host}]` : settings.host;
+  const { port } = server.address() as AddressInfo;
   return {
-    url: `${settings.tls ? 'https' : 'http'}://${host}:${(server.address() as AddressInfo).port}`,
+    url: `${settings.tls ? 'https' : 'http'}://${hostAndPort(settings.host, port)}`,
     fingerprint,
     async close() {
       server.close();

@@ -30,6 +30,11 @@ export function relativeServerPath(folder: string, path: string): string | undef
     : undefined;
 }
 
+/** Whether the folder `inner` is `outer` or lies below it. */
+export function isFolderWithin(inner: string, outer: string): boolean {
+  return relativeServerPath(outer, joinServerPath(inner, 'x')) !== undefined;
+}
+
 function lastSeparator(path: string): number {
   let index = path.length - 1;
   while (index >= 0 && path[index] !== '/' && path[index] !== '\\') index--;

@@ -3,6 +3,9 @@ export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
+/** The longest delay that `setTimeout` takes. With a longer one it fires at once. */
+export const LONGEST_TIMER = 2 ** 31 - 1;
+
 const DURATION_UNITS = [
   ['d', DAY],
   ['h', HOUR],

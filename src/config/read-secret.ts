@@ -30,10 +30,15 @@ function readBytes(path: string): Buffer {
   try {
     return readFileSync(path);
   } catch (cause) {
-    throw new PowerbakError(
-      `The secret file ${path} ${codeOf(cause) === 'ENOENT' ? 'does not exist' : `cannot be read: ${messageOf(cause)}`}.`,
-      'Check the path, and that the account that runs powerbak may read the file.',
-      { cause },
-    );
+    throw cannotRead(`The secret file ${path}`, cause);
   }
+}
+
+/** The error for a file of credentials. `file` names it, as the start of a sentence. */
+export function cannotRead(file: string, cause: unknown): PowerbakError {
+  return new PowerbakError(
+    `${file} ${codeOf(cause) === 'ENOENT' ? 'does not exist' : `cannot be read: ${messageOf(cause)}`}.`,
+    'Check the path, and that the account that runs powerbak may read the file.',
+    { cause },
+  );
 }

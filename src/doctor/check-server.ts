@@ -1,4 +1,5 @@
 import { unique } from '../common/collections.js';
+import { isLoopback } from '../common/hosts.js';
 import { formatDuration, MINUTE } from '../common/units.js';
 import type { Server } from '../config/desired-state.js';
 import { readCatalog } from '../sqlserver/catalog/read-catalog.js';
@@ -51,8 +52,7 @@ function checkTls(checkup: Checkup, subject: string, { name, host, tls, login }:
   const exposed = login.auth === 'windows' ? 'Every statement' : 'The password';
   if (tls === 'verify' || tls === 'strict')
     pass(checkup, subject, 'The connection is encrypted, and the certificate is valid.');
-  else if (/^(localhost|127(\.\d+){3}|::1)$/i.test(host))
-    pass(checkup, subject, `tls: ${tls} is safe on this machine's loopback.`);
+  else if (isLoopback(host)) pass(checkup, subject, `tls: ${tls} is safe on this machine's loopback.`);
   else {
     fault(checkup, subject, {
       code: 'tls-weak',

@@ -36,11 +36,11 @@ export async function doctor(
     await checkup.connections.close();
   }
   // Servers answer in any order, so the checks are sorted by subject, with the servers first and in the YAML's order.
-  const dbs = [
+  const subjects = [
     ...[...desired.servers.keys()].map((name) => `server ${name}`),
     ...checkup.checks.map((check) => check.subject),
   ];
-  const checks = checkup.checks.toSorted((a, b) => dbs.indexOf(a.subject) - dbs.indexOf(b.subject));
+  const checks = checkup.checks.toSorted((a, b) => subjects.indexOf(a.subject) - subjects.indexOf(b.subject));
   return { checks, problems: checkup.problems };
 }
 

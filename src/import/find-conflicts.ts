@@ -1,4 +1,4 @@
-import { groupBy } from '../common/collections.js';
+import { unique } from '../common/collections.js';
 import { PowerbakError } from '../common/errors.js';
 import type { Problem } from '../common/problem.js';
 import type { AgentJob } from '../sqlserver/catalog/read-agent-jobs.js';
@@ -38,24 +38,25 @@ export function findConflicts(server: string, { jobs, shipping }: ServerJobs, cl
     ...enabled.flatMap((job) => job.steps.flatMap(logBackupsIn).map((name) => ({ job, selection: only(name) }))),
     ...shipped(shipping?.primaries),
   ];
+  const warning = (message: string, hint: string): Problem => ({
+    code: 'conflicting-job',
+    severity: 'warning',
+    server,
+    message,
+    hint,
+  });
   return [
-    ...clashing(backups, claims.logs).map(
-      (job): Problem => ({
-        code: 'conflicting-job',
-        severity: 'warning',
-        server,
-        message: `The job "${job.name}" still backs up the same logs, which would split each chain between two tools.`,
-        hint: 'Disable the job when powerbak takes over, or leave those databases out of one of the two.',
-      }),
+    ...clashing(backups, claims.logs).map((job) =>
+      warning(
+        `The job "${job.name}" still backs up the same logs, which would split each chain between two tools.`,
+        'Disable the job when powerbak takes over, or leave those databases out of one of the two.',
+      ),
     ),
-    ...clashing(shipped(shipping?.secondaries), claims.standbys).map(
-      (job): Problem => ({
-        code: 'conflicting-job',
-        severity: 'warning',
-        server,
-        message: `The job "${job.name}" still restores logs to the same standby.`,
-        hint: 'Disable the job and its copy job when powerbak takes over.',
-      }),
+    ...clashing(shipped(shipping?.secondaries), claims.standbys).map((job) =>
+      warning(
+        `The job "${job.name}" still restores logs to the same standby.`,
+        'Disable the job and its copy job when powerbak takes over.',
+      ),
     ),
   ];
 }
@@ -67,7 +68,7 @@ interface Use {
 
 function clashing(uses: Use[], claimed: Selection[]): AgentJob[] {
   const clashes = uses.filter(({ selection }) => claimed.some((claim) => intersect(selection, claim)));
-  return [...groupBy(clashes, (use) => use.job).keys()];
+  return unique(clashes.map((use) => use.job));
 }
 
 /** Whether two selections may share a database. One with a query or an availability group is taken to match any. */

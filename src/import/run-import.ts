@@ -1,10 +1,11 @@
 import { PowerbakError } from '../common/errors.js';
+import type { EffectiveSettings } from '../report/text/format-ola-settings.js';
 import { addConflicts } from './add-conflicts.js';
 import { adoptStandbys } from './adopt-standbys.js';
 import { newDraft, serverAt, UNKNOWN_HOST } from './draft/draft.js';
 import { type Imported, writeYaml } from './draft/write-yaml.js';
 import { importLogShipping } from './import-log-shipping.js';
-import { type EffectiveSettings, effectiveSettings } from './ola/effective-settings.js';
+import { effectiveSettings } from './ola/effective-settings.js';
 import { importOla, olaFromJobs } from './ola/import-ola.js';
 import { readScripts } from './ola/read-scripts.js';
 import { importPowerbak } from './powerbak/import-powerbak.js';

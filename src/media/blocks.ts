@@ -8,6 +8,9 @@ const STREAM_HEADER_BYTES = 22;
 /** Blocks inside a set start at multiples of this, counted from the set's first block. */
 export const BLOCK_ALIGNMENT = 1024;
 
+/** The sizes that `BLOCKSIZE` can have. */
+export const BLOCK_SIZES = [512, 1024, 2048, 4096, 8192, 16_384, 32_768, 65_536];
+
 /** A header ends in the XOR of its other 16-bit words. */
 function hasGoodChecksum(bytes: Buffer, at: number, length: number): boolean {
   if (at + length > bytes.length) return false;
@@ -43,4 +46,9 @@ export function findTrailer(tail: Buffer, offset: number): Buffer | undefined {
     if (isBlock(tail, at, 'MSLS') && readSize(tail, at + 20) === position) return tail.subarray(at);
   }
   return undefined;
+}
+
+/** Whether a filemark of `size` bytes starts at `at`. It keeps its size in 16 bits, where 65,536 reads as 0. */
+export function isFilemark(bytes: Buffer, at: number, size: number): boolean {
+  return isBlock(bytes, at, 'SFMB') && bytes.readUInt16LE(at + 8) === size % 2 ** 16;
 }

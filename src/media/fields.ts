@@ -1,7 +1,10 @@
-import type { Lsn } from '../chain/backup-set.js';
+import type { BackupType, Lsn } from '../chain/backup-set.js';
 import { damaged } from './unreadable.js';
 
 export const NO_GUID = '00000000-0000-0000-0000-000000000000';
+
+/** By the letter that a header and msdb both use. */
+export const BACKUP_TYPES: Record<string, BackupType> = { D: 'full', I: 'diff', L: 'log' };
 
 export function readLsn(record: Buffer, at: number): Lsn {
   const inFile = record.readUInt32LE(at + 4) * 100_000 + record.readUInt16LE(at + 8);
@@ -57,4 +60,13 @@ export function readSize(record: Buffer, at: number): number {
 export function hasTag(bytes: Buffer, at: number, tag: string): boolean {
   for (let index = 0; index < tag.length; index++) if (bytes[at + index] !== tag.charCodeAt(index)) return false;
   return true;
+}
+
+/**
+ * A writer's offset from UTC in minutes, from the quarter hours that a header or msdb records. Undefined outside the
+ * range of real zones, which covers 127, SQL Server's value for unknown.
+ */
+export function recordedOffset(quarterHours: unknown): number | undefined {
+  const minutes = Number(quarterHours ?? Number.NaN) * 15;
+  return minutes >= -720 && minutes <= 840 ? minutes : undefined;
 }

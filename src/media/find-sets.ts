@@ -1,10 +1,8 @@
 import type { ByteSource } from './backup-file.js';
-import { BLOCK_ALIGNMENT, isBlock } from './blocks.js';
+import { BLOCK_ALIGNMENT, BLOCK_SIZES, isBlock, isFilemark } from './blocks.js';
 import type { Extent } from './containers/container.js';
 import { readSize } from './fields.js';
 import { damaged, unfinished, unsupported } from './unreadable.js';
-
-const LARGEST_BLOCK = 65_536;
 
 /** `WITH FILE =` takes a 16-bit number. */
 const MAX_SETS = 65_535;
@@ -38,11 +36,8 @@ export async function findSets(source: ByteSource): Promise<{ blockSize: number;
 }
 
 async function findBlockSize(source: ByteSource): Promise<number> {
-  for (let size = 512; size <= LARGEST_BLOCK && size < source.size; size *= 2) {
-    const block = await source.read(source.size - size, size);
-    // The size is kept in 16 bits, where the largest reads as 0.
-    if (isBlock(block, 0, 'SFMB') && block.readUInt16LE(8) === size % LARGEST_BLOCK) return size;
-  }
+  for (const size of BLOCK_SIZES.filter((each) => each < source.size))
+    if (isFilemark(await source.read(source.size - size, size), 0, size)) return size;
   throw unfinished();
 }
 

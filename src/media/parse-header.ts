@@ -2,10 +2,18 @@ import type { BackupType } from '../chain/backup-set.js';
 import { HOUR, MINUTE } from '../common/units.js';
 import type { BackupHeader, DatabaseFile, Opening } from './backup-file.js';
 import { findStream, isBlock } from './blocks.js';
-import { hasTag, NO_GUID, readGuid, readLsn, readSize, readText, readWallClock } from './fields.js';
+import {
+  BACKUP_TYPES,
+  hasTag,
+  NO_GUID,
+  readGuid,
+  readLsn,
+  readSize,
+  readText,
+  readWallClock,
+  recordedOffset,
+} from './fields.js';
 import { damaged, unsupported } from './unreadable.js';
-
-const TYPES: Record<string, BackupType> = { D: 'full', I: 'diff', L: 'log' };
 
 /** What `RESTORE HEADERONLY` and `FILELISTONLY` show of a set, from its opening block and its trailer. */
 export function parseHeader(opening: Buffer, trailer: Buffer): BackupHeader {
@@ -65,15 +73,13 @@ function readRecords(opening: Buffer, trailer: Buffer): { records: Buffer[]; inf
   const records = splitRecords(findStream(trailer, 'MQCI'));
   const [info] = recordsOf(records, 'SCIN', 288);
   if (!info) throw damaged('its trailer does not describe the backup');
-  const type = TYPES[info.toString('latin1', 87, 88)];
+  const type = BACKUP_TYPES[info.toString('latin1', 87, 88)];
   if (!type) throw unsupported('it is a file, filegroup or partial backup');
   return { records, info, type };
 }
 
 function offsetOf(opening: Buffer): number {
-  const quarterHours = opening.readInt8(95);
-  // 127 stands for an unknown zone, and no zone lies outside this range.
-  return quarterHours >= -48 && quarterHours <= 56 ? quarterHours * 15 : 0;
+  return recordedOffset(opening.readInt8(95)) ?? 0;
 }
 
 function orNull(guid: string): string | null {

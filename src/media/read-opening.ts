@@ -1,5 +1,5 @@
 import type { ByteSource, Opening } from './backup-file.js';
-import { BLOCK_ALIGNMENT, isBlock } from './blocks.js';
+import { BLOCK_ALIGNMENT, BLOCK_SIZES, isBlock, isFilemark } from './blocks.js';
 import { expandChunks } from './containers/compressed-container.js';
 import { hasTag } from './fields.js';
 import { parseOpening } from './parse-header.js';
@@ -14,9 +14,9 @@ const REACH = 256 * 1024;
 export async function readOpening(source: ByteSource): Promise<Opening | undefined> {
   try {
     const head = await source.read(0, REACH);
-    for (let size = 512; size <= 65_536; size *= 2) {
+    for (const size of BLOCK_SIZES) {
       const mark = Math.max(BLOCK_ALIGNMENT, size);
-      if (!isBlock(head, mark, 'SFMB') || head.readUInt16LE(mark + 8) !== size % 65_536) continue;
+      if (!isFilemark(head, mark, size)) continue;
       const stored = head.subarray(mark + size);
       const set = hasTag(head, 0, 'MSSQLBAK') ? expandChunks(stored, 3 * BLOCK_ALIGNMENT) : stored;
       for (let at = 0; at < set.length; at += BLOCK_ALIGNMENT)

@@ -1,5 +1,6 @@
 import type { BackupSet } from '../chain/backup-set.js';
 import { PowerbakError } from '../common/errors.js';
+import { lsnAsText } from '../common/json.js';
 import type { DatabaseFile } from '../media/backup-file.js';
 
 /** One database in a snapshot, described as a copy-only full backup of its source. */
@@ -26,8 +27,7 @@ export interface SnapshotFile extends DatabaseFile {
 const LSN_KEYS = new Set(['firstLsn', 'lastLsn', 'checkpointLsn', 'differentialBaseLsn', 'forkPointLsn']);
 
 export function formatRecord(databases: SnapshotEntry[]): string {
-  const decimals = (_: string, value: unknown): unknown => (typeof value === 'bigint' ? String(value) : value);
-  return `${JSON.stringify({ powerbakSnapshot: 1, databases }, decimals, 2)}\n`;
+  return `${JSON.stringify({ powerbakSnapshot: 1, databases }, lsnAsText, 2)}\n`;
 }
 
 export function parseRecord(text: string): SnapshotEntry[] {

@@ -61,8 +61,13 @@ export type Notes = Map<string, Note>;
 
 const PREFIX = 'powerbak:';
 
-export const NOTES_QUERY = `SELECT name, CAST(value AS nvarchar(4000)) AS value FROM sys.extended_properties
-WHERE class = 0 AND name LIKE N'${PREFIX}%'`;
+export const NOTES_QUERY = notesQuery(PREFIX);
+
+/** Reads the extended properties of master whose names start with `prefix`. */
+export function notesQuery(prefix: string): string {
+  return `SELECT name, CAST(value AS nvarchar(4000)) AS value FROM sys.extended_properties
+WHERE class = 0 AND name LIKE N'${prefix}%'`;
+}
 
 /** The subject is hashed, as a property's name holds only 128 characters. */
 export function noteKey(
@@ -116,7 +121,12 @@ const exists = (key: string): string =>
 
 export function writeNoteStatement(key: string, note: Note): string {
   const value = JSON.stringify('error' in note ? { ...note, error: note.error?.slice(0, 500) } : note);
-  const call = `@name = ${quoteText(key)}, @value = ${quoteText(value)}`;
+  return setPropertyStatement(key, quoteText(value));
+}
+
+/** Adds or replaces an extended property of master. `value` is a T-SQL literal or variable. */
+export function setPropertyStatement(key: string, value: string): string {
+  const call = `@name = ${quoteText(key)}, @value = ${value}`;
   return `IF ${exists(key)} EXEC sys.sp_updateextendedproperty ${call} ELSE EXEC sys.sp_addextendedproperty ${call};`;
 }
 

@@ -1,3 +1,5 @@
+import { NO_GUID } from '../media/fields.js';
+
 /** Column names are lower case. */
 export type Row = Record<string, unknown>;
 
@@ -44,7 +46,7 @@ export function flag(value: unknown): boolean {
 }
 
 export function guid(value: unknown): string | null {
-  return typeof value === 'string' && value !== '00000000-0000-0000-0000-000000000000' ? value.toLowerCase() : null;
+  return typeof value === 'string' && value !== NO_GUID ? value.toLowerCase() : null;
 }
 
 /** Unset LSNs arrive as NULL from some places and as 0 from others. */

@@ -5,7 +5,7 @@ import { awaitAnswer, type SecondOpinion } from './connection/await-answer.js';
 import { type ConnectOptions, connect } from './connection/connect.js';
 import { onPacket } from './connection/log-in.js';
 import { type Column, type Row, rowMaker, rowViewer } from './rows.js';
-import { onlyHistoryFailed, percentDone, SqlError, type SqlMessage, sqlErrorFrom } from './sql-error.js';
+import { cancelled, onlyHistoryFailed, percentDone, SqlError, type SqlMessage, sqlErrorFrom } from './sql-error.js';
 
 export interface RunOptions {
   signal?: AbortSignal;
@@ -129,10 +129,6 @@ export async function openSession(server: Server, sessionOptions: SessionOptions
   }
 
   return { run, isOpen: () => open, mayHoldSeat: () => hasEvicted, close };
-}
-
-function cancelled(): SqlError {
-  return new SqlError('cancelled', 'Stopped on request.', 'Run again to go on from here.');
 }
 
 function unanswered(server: Server, waited: number, opinion: SecondOpinion): SqlError {

@@ -159,3 +159,7 @@ export function checkFinished(infos: readonly SqlMessage[]): boolean {
 export function isFileInUse(error: unknown): boolean {
   return error instanceof SqlError && error.failure === 'cannot-open' && /\b3[23]\(/.test(error.message);
 }
+
+export function cancelled(): SqlError {
+  return new SqlError('cancelled', 'Stopped on request.', 'Run again to go on from here.');
+}

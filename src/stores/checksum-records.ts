@@ -4,7 +4,7 @@
 
 import { groupBy } from '../common/collections.js';
 import { formatInstant } from '../common/units.js';
-import { countOfLogs, FIELDS } from './packed-logs.js';
+import { logsBefore } from './packed-logs.js';
 import type { PackedLogs, StoreFile } from './store.js';
 import { databaseFolderIn, isOwnPath, plannedAt } from './store-layout.js';
 
@@ -58,14 +58,4 @@ export function countRecorded(
     [...counts].map(([path, count]) => ({ path, files: count })),
     ({ path }) => databaseFolderIn(path),
   );
-}
-
-function logsBefore(logs: PackedLogs, stamp: number): number {
-  let [low, high] = [0, countOfLogs(logs)];
-  while (low < high) {
-    const middle = (low + high) >> 1;
-    if ((logs[middle * FIELDS] as number) < stamp) low = middle + 1;
-    else high = middle;
-  }
-  return low;
 }

@@ -74,15 +74,25 @@ export function logFileAt(folder: string, logs: PackedLogs, index: number): Stor
 
 /** The index of a name, or -1. `guess` is tried first. */
 export function findLog(logs: PackedLogs, stamp: number, id: number, guess: number): number {
-  if (logs[guess * FIELDS] === stamp && logs[guess * FIELDS + 1] === id) return guess;
-  for (let [low, high] = [0, countOfLogs(logs)]; low < high; ) {
+  if (isLogAt(logs, guess, stamp, id)) return guess;
+  const index = logsBefore(logs, stamp, id);
+  return isLogAt(logs, index, stamp, id) ? index : -1;
+}
+
+function isLogAt(logs: PackedLogs, index: number, stamp: number, id: number): boolean {
+  return logs[index * FIELDS] === stamp && logs[index * FIELDS + 1] === id;
+}
+
+/** How many logs have a name that sorts before this one. */
+export function logsBefore(logs: PackedLogs, stamp: number, id = 0): number {
+  let [low, high] = [0, countOfLogs(logs)];
+  while (low < high) {
     const middle = (low + high) >> 1;
     const order = (logs[middle * FIELDS] as number) - stamp || (logs[middle * FIELDS + 1] as number) - id;
-    if (order === 0) return middle;
     if (order < 0) low = middle + 1;
     else high = middle;
   }
-  return -1;
+  return low;
 }
 
 /** Packs the logs of a listing from a store that gave them file by file. */

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { formatInstant } from '../common/units.js';
+import { RESERVED_ON_WINDOWS } from './check-store-path.js';
 
 // SERVER/DATABASE/TYPE/DATABASE_20261025T000000Z_TYPE_1a2b3c4d[_1of4].bak, as docs/store-layout.md describes. Every
 // file that powerbak owns has such a path. The path alone does not prove ownership, since a copy of a server's folder
@@ -17,7 +18,7 @@ interface OwnFile {
 }
 
 const MAX_NAME_LENGTH = 48;
-const RESERVED_ON_WINDOWS = /^(con|prn|aux|nul|com\d|lpt\d)$/i;
+
 const OWN_PATH =
   /^([\w~-]+)\/([\w~-]+)\/(?:full|diff|log)\/\2_\d{8}T\d{6}Z_(full|diff|log|tail)_[0-9a-f]{8}(?:_\d+of\d+)?\.(?:bak|trn)$/i;
 const OWN_NAME = /_(\d{8}T\d{6}Z)_(?:full|diff|log|tail)_[0-9a-f]{8}(?:_\d+of\d+)?\.(?:bak|trn)$/i;

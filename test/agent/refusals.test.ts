@@ -1,11 +1,11 @@
 import { readFileSync, symlinkSync, utimesSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
+import { isPrivateChannel } from '../../src/common/hosts.js';
 import { agentClient } from '../../src/stores/agent/agent-client.js';
 import { readGrant, signGrant } from '../../src/stores/agent/grant.js';
 import { agentStore } from '../../src/stores/agent-store.js';
 import { checkStorePath } from '../../src/stores/check-store-path.js';
-import { isPrivateChannel } from '../../src/stores/http/is-loopback.js';
 import { LockedFileError } from '../../src/stores/store.js';
 import { prepareAgent, startTestAgent } from '../support/agents.js';
 import { copy, localStore, MB } from '../support/files.js';

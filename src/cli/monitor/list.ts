@@ -7,24 +7,13 @@ import { listJson } from '../../report/list-json.js';
 import { formatList } from '../../report/text/format-list.js';
 import { cacheFolder } from '../shared/cache-folder.js';
 import { print, printJson } from '../shared/output.js';
-import { fileOption, jsonOption, repeated } from '../shared/shared-options.js';
-
-interface Flags {
-  file?: string;
-  store?: string[];
-  json?: boolean;
-}
+import { addStoredBackupsOptions, type StoredBackupsFlags } from '../shared/shared-options.js';
 
 export function define(command: Command): void {
-  command
-    .argument('[database...]', 'only this DATABASE or SERVER/DATABASE; * matches anything')
-    .addOption(fileOption())
-    .option('--store <name>', 'only this store; may be repeated', repeated)
-    .addOption(jsonOption())
-    .action(run);
+  addStoredBackupsOptions(command).action(run);
 }
 
-async function run(databases: string[], flags: Flags): Promise<void> {
+async function run(databases: string[], flags: StoredBackupsFlags): Promise<void> {
   const desired = await loadDesiredState(flags.file);
   const list = await readList(desired, { databases, stores: flags.store, cacheFolder: cacheFolder() });
   if (flags.json) printJson(listJson(list));

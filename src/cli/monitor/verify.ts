@@ -11,24 +11,13 @@ import { formatVerify } from '../../report/text/format-verify.js';
 import { verifyJson } from '../../report/verify-report.js';
 import { cacheFolder } from '../shared/cache-folder.js';
 import { print, printJson } from '../shared/output.js';
-import { fileOption, jsonOption, repeated } from '../shared/shared-options.js';
-
-interface Flags {
-  file?: string;
-  store?: string[];
-  json?: boolean;
-}
+import { addStoredBackupsOptions, type StoredBackupsFlags } from '../shared/shared-options.js';
 
 export function define(command: Command): void {
-  command
-    .argument('[database...]', 'only this DATABASE or SERVER/DATABASE; * matches anything')
-    .addOption(fileOption())
-    .option('--store <name>', 'only this store; may be repeated', repeated)
-    .addOption(jsonOption())
-    .action(run);
+  addStoredBackupsOptions(command).action(run);
 }
 
-async function run(databases: string[], flags: Flags): Promise<void> {
+async function run(databases: string[], flags: StoredBackupsFlags): Promise<void> {
   const desired = await loadDesiredState(flags.file);
   const report = await verifyStores(desired, {
     databases,

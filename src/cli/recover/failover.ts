@@ -1,4 +1,4 @@
-import { type Command, Option } from 'commander';
+import type { Command } from 'commander';
 import { hasErrors } from '../../common/problem.js';
 import { formatInstant } from '../../common/units.js';
 import { parseDesiredState, readConfigFiles } from '../../config/load-desired-state.js';
@@ -12,7 +12,7 @@ import { formatLoss, formatNextSteps } from '../../report/text/format-failover.j
 import { formatPlan, formatRun } from '../../report/text/format-plan.js';
 import { cacheFolder } from '../shared/cache-folder.js';
 import { print, printJson } from '../shared/output.js';
-import { fileOption, jsonOption } from '../shared/shared-options.js';
+import { fileOption, jsonOption, sqlOption } from '../shared/shared-options.js';
 import { stopSignals } from '../shared/stop-signal.js';
 
 interface Flags {
@@ -35,7 +35,7 @@ export function define(command: Command): void {
     .option('--accept-loss', 'promote it although the stores hold later backups that it cannot take')
     .option('--no-tail-backup', "do not save the tail of a stopped source's log, and lose what only that holds")
     .option('--dry-run', 'show the steps and what would be lost, and change nothing')
-    .addOption(new Option('--sql', "dry run: show each step's statements").implies({ dryRun: true }))
+    .addOption(sqlOption())
     .addOption(jsonOption())
     .action(run);
 }

@@ -9,7 +9,7 @@ import { planJson, runJson } from '../../report/run-report.js';
 import { formatBackupRun } from '../../report/text/format-backup-run.js';
 import { formatPlan } from '../../report/text/format-plan.js';
 import { print, printJson } from '../shared/output.js';
-import { fileOption, jsonOption } from '../shared/shared-options.js';
+import { fileOption, jsonOption, sqlOption } from '../shared/shared-options.js';
 import { stopSignals } from '../shared/stop-signal.js';
 
 const TYPES = { full: 'full', differential: 'diff', log: 'log' } as const;
@@ -29,7 +29,7 @@ export function define(command: Command): void {
     .addOption(new Option('--type <type>', 'the kind of backup').choices(Object.keys(TYPES)).default('full'))
     .option('--copy-only', 'leave the differential base and the log chain as they are')
     .option('--dry-run', 'show the steps, and write nothing')
-    .addOption(new Option('--sql', "dry run: show each step's statements").implies({ dryRun: true }))
+    .addOption(sqlOption())
     .addOption(fileOption())
     .addOption(jsonOption())
     .action(run);

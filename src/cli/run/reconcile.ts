@@ -16,7 +16,7 @@ import { limitHeapGrowth } from '../shared/limit-heap-growth.js';
 import { print, printJson } from '../shared/output.js';
 import { runOnce } from '../shared/run-once.js';
 import { positiveDuration, shardOption } from '../shared/run-options.js';
-import { fileOption, jsonOption, logFileOption, onlyOption, repeated } from '../shared/shared-options.js';
+import { fileOption, jsonOption, logFileOption, onlyOption, repeated, sqlOption } from '../shared/shared-options.js';
 import { stopSignals } from '../shared/stop-signal.js';
 
 interface Flags extends Scope {
@@ -57,7 +57,7 @@ export function defineOneRun(command: Command): Command {
     .addOption(logFileOption())
     .optionsGroup('Review:')
     .option('--dry-run', 'show the plan, and write nothing')
-    .addOption(ofDryRun('--sql', "dry run: show each step's statements"))
+    .addOption(sqlOption())
     .addOption(ofDryRun('--compare <ref>', 'dry run: show only what differs from a git ref, a file or a folder'))
     .addOption(
       new Option(

@@ -1,9 +1,10 @@
+import { lsnAsText } from '../../common/json.js';
+
 export function print(text: string): void {
   process.stdout.write(text.endsWith('\n') ? text : `${text}\n`);
 }
 
 /** Prints a report in the JSON contract: versioned, with LSNs as decimal strings. */
 export function printJson(report: object): void {
-  const lsnAsText = (_key: string, value: unknown): unknown => (typeof value === 'bigint' ? String(value) : value);
   print(JSON.stringify({ formatVersion: 1, ...report }, lsnAsText, 2));
 }

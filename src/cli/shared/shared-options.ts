@@ -1,4 +1,4 @@
-import { Option } from 'commander';
+import { type Command, Option } from 'commander';
 
 export function fileOption(): Option {
   return new Option('-f, --file <path>', 'the YAML file or folder (default: ./powerbak.yaml or ./powerbak/)');
@@ -22,4 +22,23 @@ export function onlyOption(): Option {
     '--only <database>',
     'only this DATABASE or SERVER/DATABASE; * matches anything; may be repeated',
   ).argParser(repeated);
+}
+
+export function sqlOption(): Option {
+  return new Option('--sql', "dry run: show each step's statements").implies({ dryRun: true });
+}
+
+export interface StoredBackupsFlags {
+  file?: string;
+  store?: string[];
+  json?: boolean;
+}
+
+/** The arguments and options with which `list` and `verify` choose among stored backups. */
+export function addStoredBackupsOptions(command: Command): Command {
+  return command
+    .argument('[database...]', 'only this DATABASE or SERVER/DATABASE; * matches anything')
+    .addOption(fileOption())
+    .option('--store <name>', 'only this store; may be repeated', repeated)
+    .addOption(jsonOption());
 }

@@ -1,10 +1,10 @@
+import { isPrivateChannel } from '../../common/hosts.js';
 import type { Agent } from '../desired-state.js';
 import { at, fail, type Place } from '../yaml/place.js';
 
 export function buildAgent(written: Omit<Agent, 'name'>, place: Place): Agent {
   const agent = { name: place.key, ...written };
-  const { protocol, hostname } = new URL(agent.url);
-  if (protocol === 'http:' && !/^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname)) {
+  if (!isPrivateChannel(agent.url)) {
     fail(at(place, 'url'), 'Plain HTTP would show the token to the network.', 'Use https://.');
   }
   if (agent.fingerprint === undefined) return agent;

@@ -1,8 +1,8 @@
+import { BLOCK_SIZES } from '../../media/blocks.js';
 import { type Policy, type StoreConfig, storePathFor } from '../desired-state.js';
 import { at, fail, type Place } from '../yaml/place.js';
 
 const KB = 1024;
-const BLOCK_SIZES = [0.5, 1, 2, 4, 8, 16, 32, 64].map((size) => size * KB);
 
 export function checkOptions(
   { options, backups, servers }: Policy,

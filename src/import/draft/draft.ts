@@ -78,3 +78,8 @@ export function serverAt(draft: Draft, address: string): string {
   review(draft, message, 'For a self-signed one, add tls: trust to the server.');
   return name;
 }
+
+/** Whether a host's name means whichever machine uses it. */
+export function isLocalHost(host: string): boolean {
+  return /^(localhost|127\.0\.0\.1|\.|\(local\))$/i.test(host);
+}

@@ -1,7 +1,7 @@
 import { groupBy } from '../../common/collections.js';
-import { baseName, folderOf, isUrl, joinServerPath, relativeServerPath } from '../../common/server-path.js';
+import { baseName, folderOf, isFolderWithin, isUrl } from '../../common/server-path.js';
 import type { Folder, Written } from '../job.js';
-import { type Draft, freeName, hostOf, review, UNKNOWN_HOST } from './draft.js';
+import { type Draft, freeName, hostOf, isLocalHost, review, UNKNOWN_HOST } from './draft.js';
 
 export interface Stores {
   written: Map<string, Written>;
@@ -80,7 +80,7 @@ function isShared(path: string): boolean {
 
 function contains(outer: Folder, inner: Folder): boolean {
   if (!isShared(outer.path) && outer.host !== inner.host) return false;
-  return relativeServerPath(outer.path, joinServerPath(inner.path, 'x')) !== undefined;
+  return isFolderWithin(inner.path, outer.path);
 }
 
 function sharedStore({ path, isLocal }: Folder, name: string, draft: Draft): Written {
@@ -108,7 +108,7 @@ function pathFor(server: string, folder: Folder, draft: Draft): string {
   const owner = folder.host;
   if (owner === hostOf(draft, server)) return folder.path;
   if (folder.share) return folder.share;
-  const machine = /^(localhost|127\.0\.0\.1|\.|\(local\))$/i.test(owner) ? UNKNOWN_HOST : owner;
+  const machine = isLocalHost(owner) ? UNKNOWN_HOST : owner;
   const guess = folder.path.replace(/^([a-z]):/i, (_, drive) => `\\\\${machine}\\${drive}$`);
   review(
     draft,

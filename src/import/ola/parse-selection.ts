@@ -1,4 +1,4 @@
-import { covers } from '../draft/patterns.js';
+import { withSystemDatabases } from '../draft/patterns.js';
 import { type Selection, SYSTEM_DATABASES } from '../job.js';
 import { type OlaStep, settingOf } from './find-steps.js';
 
@@ -36,10 +36,7 @@ function expand(item: string): string[] {
   if (keyword === IN_GROUPS) return [];
   if (keyword === 'USER_DATABASES') return ['*'];
   if (keyword === 'SYSTEM_DATABASES') return SYSTEM_DATABASES;
-  const pattern = keyword === 'ALL_DATABASES' ? '*' : patternOf(item);
-  // Ola's patterns match system databases too, and powerbak's do not.
-  const system = SYSTEM_DATABASES.filter((name) => covers(pattern, name));
-  return pattern.includes('*') || system.length === 0 ? [pattern, ...system] : system;
+  return withSystemDatabases(keyword === 'ALL_DATABASES' ? '*' : patternOf(item));
 }
 
 function patternOf(item: string): string {

@@ -1,4 +1,4 @@
-import { joinServerPath, relativeServerPath } from '../../common/server-path.js';
+import { isFolderWithin, joinServerPath } from '../../common/server-path.js';
 import { DAY } from '../../common/units.js';
 import { type Draft, hostOf, review, UNKNOWN_FOLDER } from '../draft/draft.js';
 import { tidyFolder } from '../draft/write-stores.js';
@@ -31,7 +31,7 @@ export function applyMaintenance(old: OldJob, draft: Draft): void {
 
   const writesThere = ({ folders: [home] }: Job): boolean => {
     if (!home || (home.host !== host && !home.path.startsWith('\\\\'))) return false;
-    return folders.some((folder) => relativeServerPath(folder, joinServerPath(home.path, 'x')) !== undefined);
+    return folders.some((folder) => isFolderWithin(home.path, folder));
   };
   const backups = draft.jobs.filter(writesThere).flatMap((job) => job.backup ?? []);
   apply('DeleteOldFiles', backups, (backup, days) => {

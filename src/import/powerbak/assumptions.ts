@@ -1,4 +1,4 @@
-import { type Draft, durationText, hostOf, review } from '../draft/draft.js';
+import { type Draft, durationText, hostOf, isLocalHost, review } from '../draft/draft.js';
 import type { Job } from '../job.js';
 import { type OldJob, textOf } from './read-jobs.js';
 
@@ -25,7 +25,7 @@ export function assumedFor(old: OldJob, jobs: Job[]): string[] {
 
 export function noteLocalhost(draft: Draft): void {
   for (const name of draft.servers.keys()) {
-    if (!/^(localhost|127\.0\.0\.1|\.|\(local\))$/.test(hostOf(draft, name))) continue;
+    if (!isLocalHost(hostOf(draft, name))) continue;
     const message = `The server ${name} is on the machine that ran PowerBak, and powerbak is assumed to run there too.`;
     review(draft, message, "If it does not, give that machine's name as host.");
   }

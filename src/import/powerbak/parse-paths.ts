@@ -1,8 +1,8 @@
 import { baseName, folderOf } from '../../common/server-path.js';
 import { namesLikeQuery } from '../../sqlserver/catalog/selection/selection-queries.js';
-import { covers } from '../draft/patterns.js';
+import { withSystemDatabases } from '../draft/patterns.js';
 import { tidyFolder } from '../draft/write-stores.js';
-import { type Selection, SYSTEM_DATABASES } from '../job.js';
+import type { Selection } from '../job.js';
 import { get, type OldJob, textOf } from './read-jobs.js';
 
 export interface Instance {
@@ -24,8 +24,7 @@ export function parseSelector(selector = '*'): Selection {
   if (query !== undefined) return { include: [], exclude: [], query: query.trim() };
   const pattern = selector.replace(/[%*]+/g, '*');
   if (pattern.includes('[')) return { include: [], exclude: [], query: namesLikeQuery(pattern.replaceAll('*', '%')) };
-  const system = SYSTEM_DATABASES.filter((name) => covers(pattern, name));
-  return { include: pattern.includes('*') || system.length === 0 ? [pattern, ...system] : system, exclude: [] };
+  return { include: withSystemDatabases(pattern), exclude: [] };
 }
 
 interface Destination {

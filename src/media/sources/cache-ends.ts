@@ -1,5 +1,6 @@
 import type { ByteSource } from '../backup-file.js';
 import { unfinished } from '../unreadable.js';
+import { fromEnds } from './from-ends.js';
 
 const HEAD_BYTES = 16 * 1024;
 const TAIL_BYTES = 32 * 1024;
@@ -17,11 +18,5 @@ export async function cacheEnds(source: ByteSource): Promise<ByteSource> {
   };
   const tailAt = size <= HEAD_BYTES + TAIL_BYTES ? 0 : size - TAIL_BYTES;
   const [head, tail] = await Promise.all([readExactly(0, Math.min(tailAt, HEAD_BYTES)), readExactly(tailAt, size)]);
-  return {
-    size,
-    async read(offset, length) {
-      if (offset >= tailAt) return tail.subarray(offset - tailAt, offset - tailAt + length);
-      return offset + length <= head.length ? head.subarray(offset, offset + length) : readExactly(offset, length);
-    },
-  };
+  return fromEnds(size, head, tail, readExactly);
 }

@@ -1,5 +1,6 @@
 import type { ByteSource } from '../backup-file.js';
 import { unsupported } from '../unreadable.js';
+import { fromEnds } from './from-ends.js';
 
 /** How much of the stream's end is kept: enough for the trailer of a database with some 6,000 files. */
 const KEPT_BYTES = 8 * 1024 * 1024;
@@ -30,13 +31,7 @@ async function drain(stream: AsyncIterable<Buffer>): Promise<ByteSource> {
     last.push(piece);
     while (lastBytes - (last[0]?.length ?? 0) >= KEPT_BYTES) lastBytes -= last.shift()?.length ?? 0;
   }
-  const [head, tail, tailAt] = [Buffer.concat(first), Buffer.concat(last), size - lastBytes];
-  return {
-    size,
-    async read(offset, length) {
-      if (offset >= tailAt) return tail.subarray(offset - tailAt, offset - tailAt + length);
-      if (offset + length <= head.length) return head.subarray(offset, offset + length);
-      throw unsupported('its headers lie deep inside a compressed archive, so convert it first');
-    },
-  };
+  return fromEnds(size, Buffer.concat(first), Buffer.concat(last), () => {
+    throw unsupported('its headers lie deep inside a compressed archive, so convert it first');
+  });
 }

@@ -2,12 +2,12 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { messageOf, PowerbakError } from '../../common/errors.js';
+import { isLoopback } from '../../common/hosts.js';
 import { describeVerdict } from '../../report/describe/describe-verdict.js';
 import { formatPage } from '../../report/html/format-page.js';
 import type { Metrics } from '../../report/metrics/metrics.js';
 import { statusJson } from '../../report/status-json.js';
 import type { EstateStatus } from '../../status/estate-status.js';
-import { isLoopback } from '../../stores/http/is-loopback.js';
 
 export interface Address {
   host: string;

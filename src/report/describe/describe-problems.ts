@@ -20,3 +20,8 @@ export function countProblems(problems: readonly ShownProblem[]): string {
   });
   return parts.join(' and ');
 }
+
+/** `error`, or `warning (already there)` */
+export function severityLabel({ severity, alreadyThere }: ShownProblem): string {
+  return `${severity}${alreadyThere ? ' (already there)' : ''}`;
+}

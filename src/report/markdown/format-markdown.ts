@@ -1,7 +1,7 @@
 import { groupBy, sumBy, unique } from '../../common/collections.js';
 import { count, formatBytes } from '../../common/units.js';
 import type { Action } from '../../plan/action.js';
-import { placeOfProblem, type ShownProblem } from '../describe/describe-problems.js';
+import { placeOfProblem, type ShownProblem, severityLabel } from '../describe/describe-problems.js';
 import { summarizeActions } from '../describe/summarize-actions.js';
 import { someOf } from '../layout/some-of.js';
 import { describeRoutine, type Effect, type ReviewReport } from '../review-report.js';
@@ -78,14 +78,17 @@ function destructiveTable(actions: Action[]): string[] {
 }
 
 function problemTable(problems: ShownProblem[]): string[] {
-  const labelOf = ({ severity, alreadyThere }: ShownProblem): string =>
-    `${severity}${alreadyThere ? ' (already there)' : ''}`;
   // The change's own errors come first, so that they are never what is cut off.
-  const ordered = problems.toSorted((a, b) => labelOf(a).localeCompare(labelOf(b)));
-  const rows = [...groupBy(ordered, (each) => `${labelOf(each)} ${each.code} ${each.message}`).values()].map(
+  const ordered = problems.toSorted((a, b) => severityLabel(a).localeCompare(severityLabel(b)));
+  const rows = [...groupBy(ordered, (each) => `${severityLabel(each)} ${each.code} ${each.message}`).values()].map(
     (group) => {
       const first = group[0] as ShownProblem;
-      return [`${labelOf(first)}: ${first.code}`, someOf(group.map(placeOfProblem), 5), first.message, first.hint];
+      return [
+        `${severityLabel(first)}: ${first.code}`,
+        someOf(group.map(placeOfProblem), 5),
+        first.message,
+        first.hint,
+      ];
     },
   );
   return table(['Problem', 'Where', 'What', 'Next step'], rows, ROOM.problems);

@@ -4,6 +4,7 @@ import { count, formatBytes } from '../../common/units.js';
 import type { Action, ActionResult, Plan } from '../../plan/action.js';
 import { countProblems } from '../describe/describe-problems.js';
 import { runsOf, summarizeActions } from '../describe/summarize-actions.js';
+import { widest } from '../layout/format-table.js';
 import { someOf } from '../layout/some-of.js';
 import { plain, type Style } from '../layout/style.js';
 import type { RunReport } from '../run-report.js';
@@ -125,9 +126,7 @@ function formatSection({ keys, rows: runs }: Section, options: TextOptions): str
     const { action } = line as Line;
     return isFolded ? withoutName(placeOf(action), action) : placeOf(action);
   });
-  const [labelWidth, placeWidth] = [rows.map(labelOf), places].map((texts) =>
-    texts.reduce((most, text) => Math.max(most, text.length), 0),
-  );
+  const [labelWidth, placeWidth] = [widest(rows.map(labelOf)), widest(places)];
   const single = key.endsWith('/') ? `${key.slice(0, -1)} (housekeeping)` : key;
   return [
     (options.style ?? plain)(
@@ -135,7 +134,7 @@ function formatSection({ keys, rows: runs }: Section, options: TextOptions): str
       printable(isFolded ? `${count(keys.length, 'database')}: ${someOf(keys, 5)}` : single),
     ),
     ...rows.flatMap((row, index) =>
-      formatRow(row, `${labelOf(row).padEnd(labelWidth ?? 0)}  ${places[index]?.padEnd(placeWidth ?? 0)}`, options),
+      formatRow(row, `${labelOf(row).padEnd(labelWidth)}  ${places[index]?.padEnd(placeWidth)}`, options),
     ),
     '',
   ];

@@ -1,6 +1,6 @@
 import { groupBy } from '../../common/collections.js';
 import { printable } from '../../common/printable.js';
-import { placeOfProblem, type ShownProblem } from '../describe/describe-problems.js';
+import { placeOfProblem, type ShownProblem, severityLabel } from '../describe/describe-problems.js';
 import { someOf } from '../layout/some-of.js';
 import type { Style } from '../layout/style.js';
 
@@ -21,12 +21,9 @@ export function formatProblems(problems: readonly ShownProblem[], style: Style):
     .filter((problem) => (folded.get(problem)?.[0] ?? problem) === problem)
     .toSorted((a, b) => weight(a) - weight(b))
     .flatMap((problem) => {
-      const { severity, code, message, hint, alreadyThere } = problem;
+      const { severity, code, message, hint } = problem;
       const where = printable(someOf((folded.get(problem) ?? [problem]).map(placeOfProblem).filter(Boolean), 10));
-      const label = style(
-        severity === 'error' ? 'red' : 'yellow',
-        `${severity}${alreadyThere ? ' (already there)' : ''}:`,
-      );
+      const label = style(severity === 'error' ? 'red' : 'yellow', `${severityLabel(problem)}:`);
       return [
         `${label} ${where ? `${style('bold', where)}: ` : ''}${printable(message)} ${style('dim', `[${code}]`)}`,
         `  hint: ${printable(hint)}`,

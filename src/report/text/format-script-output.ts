@@ -1,7 +1,7 @@
 import { printable } from '../../common/printable.js';
 import { count } from '../../common/units.js';
 import type { ScriptColumn, ScriptOutput } from '../../sqlserver/script/run-script.js';
-import { formatTable } from '../layout/format-table.js';
+import { formatTable, widest } from '../layout/format-table.js';
 
 /** Rows that are wider than `width` are given as one line for each column, as RESTORE HEADERONLY needs. */
 export function formatScriptOutput(output: ScriptOutput, width: number): string {
@@ -13,7 +13,7 @@ export function formatScriptOutput(output: ScriptOutput, width: number): string 
   const names = output.columns.map(({ name }) => name || '(no name)');
   const rows = output.rows.map((row) => output.columns.map((column, index) => cell(row[index], column)));
   const rules = names.map((name, index) =>
-    '-'.repeat(rows.reduce((widest, row) => Math.max(widest, printable(row[index] ?? '').length), name.length)),
+    '-'.repeat(widest([name, ...rows.map((row) => printable(row[index] ?? ''))])),
   );
   const lines =
     rules.join('  ').length <= width || names.length === 1

@@ -10,7 +10,7 @@ import type { VolumeStatus } from '../../status/snapshot-status.js';
 import type { StandbyStatus } from '../../status/standby-status.js';
 import { describeLeftovers } from '../describe/describe-leftovers.js';
 import { describeSkippedLogs, describeVerdict, isChainUnread, isDrillUnread } from '../describe/describe-verdict.js';
-import { formatTable } from '../layout/format-table.js';
+import { formatTable, widest } from '../layout/format-table.js';
 import { plain, type Style } from '../layout/style.js';
 import { wrap } from '../layout/wrap.js';
 import { formatProblems } from './format-problems.js';
@@ -65,10 +65,10 @@ const FIXED_COLUMNS = 3;
 /** The lines of the heading and of each row. Columns that do not fit go below their row, the widest first. */
 function fitTable(heading: string[], rows: string[][], width: number): string[][] {
   const all = [heading, ...rows];
-  const widths = heading.map((_, column) => all.reduce((most, row) => Math.max(most, row[column]?.length ?? 0), 0));
+  const widths = heading.map((_, column) => widest(all.map((row) => row[column] ?? '')));
   const kept = new Set(heading.keys());
-  const widest = [...kept].slice(FIXED_COLUMNS).sort((a, b) => (widths[b] ?? 0) - (widths[a] ?? 0));
-  for (const column of widest) if (sumBy(kept, (each) => (widths[each] ?? 0) + 2) - 2 > width) kept.delete(column);
+  const widestFirst = [...kept].slice(FIXED_COLUMNS).sort((a, b) => (widths[b] ?? 0) - (widths[a] ?? 0));
+  for (const column of widestFirst) if (sumBy(kept, (each) => (widths[each] ?? 0) + 2) - 2 > width) kept.delete(column);
   return formatTable(all.map((row) => row.filter((_, column) => kept.has(column)))).map((line, index) => [
     line,
     ...(all[index] ?? []).flatMap((cell, column) =>

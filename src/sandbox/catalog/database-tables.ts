@@ -1,8 +1,8 @@
-import { unique } from '../../common/collections.js';
 import { Blocked } from '../engine/blocking.js';
 import { PLAIN_SETTINGS } from '../engine/databases.js';
 import { insertInto } from '../engine/history-tables.js';
 import type { Database, Server } from '../engine/state.js';
+import { filegroupsOf } from '../files/backup-set.js';
 import type { StoredTable } from '../query/store.js';
 import { sqlError } from '../sql/errors.js';
 import { columnsOf, type Fields, type Value } from '../sql/types.js';
@@ -127,7 +127,7 @@ function recoveryFields({ id, guid, image, state, undoFile, server: { unconfirme
 export function fileFields({ id, files, image, state, undoFile, interrupted, server }: Database): Fields[] {
   const needsFull = interrupted?.type === 'D';
   const redoing = state === 'RESTORING' ? !needsFull : undoFile !== null && !server.unconfirmed.redoLsnNullInStandby;
-  const filegroups = unique(files.flatMap(({ filegroup }) => filegroup ?? []));
+  const filegroups = filegroupsOf(files);
   return files.map((file) => {
     const [type, type_desc] = FILE_TYPES[file.type];
     const base = file.type === 'L' || needsFull ? null : image.differentialBase;

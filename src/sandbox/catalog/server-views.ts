@@ -2,6 +2,7 @@ import { contentOf } from '../engine/log.js';
 import { may } from '../engine/sessions.js';
 import { ACCESS_LEVELS, directoryOf } from '../engine/settings/file-tables.js';
 import type { Database, Session } from '../engine/state.js';
+import { lsnParts } from '../files/fields.js';
 import { DAY_ZERO } from '../sql/dates.js';
 import { columnsOf, type Fields } from '../sql/types.js';
 import { fileFields, MASTER_FILES } from './database-tables.js';
@@ -16,8 +17,9 @@ function visibleSessions(session: Session): Session[] {
 }
 
 function hexLsn(lsn: bigint | null): string {
-  const parts = [(lsn ?? 0n) / 10n ** 15n, ((lsn ?? 0n) / 10n ** 5n) % 10n ** 10n, (lsn ?? 0n) % 10n ** 5n];
-  return parts.map((part, index) => part.toString(16).padStart(index < 2 ? 8 : 4, '0')).join(':');
+  return lsnParts(lsn ?? 0n)
+    .map((part, index) => part.toString(16).padStart(index < 2 ? 8 : 4, '0'))
+    .join(':');
 }
 
 const USER_TABLES: View = {

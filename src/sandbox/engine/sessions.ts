@@ -72,6 +72,12 @@ export function usersOf(database: Database, except?: Session): Session[] {
   });
 }
 
+/** Whether anything keeps this session from having the database to itself, as DROP, RESTORE and detaching need. */
+export function isDatabaseInUse(session: Session, database: Database): boolean {
+  const { running, suspended } = database;
+  return usersOf(database).length > 0 || running.size > 0 || !!suspended || isSeatTaken(session, database);
+}
+
 /** Whether the database is single-user, and some other session is that user. */
 export function isSeatTaken(session: Session, database: Database): boolean {
   const { userAccess, seat, server } = database;

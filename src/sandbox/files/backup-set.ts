@@ -1,3 +1,5 @@
+import { unique } from '../../common/collections.js';
+
 export type RecoveryModel = 'FULL' | 'BULK_LOGGED' | 'SIMPLE';
 
 export interface Fork {
@@ -106,4 +108,9 @@ export interface Media {
   sets: { set: BackupSet; payload?: Buffer; intact: boolean }[];
   /** Whether an unfinished set follows those. */
   cutOff: boolean;
+}
+
+/** The filegroups that these files are in. Each one's id is its position here, counted from 1. */
+export function filegroupsOf(files: DatabaseFile[]): string[] {
+  return unique(files.flatMap(({ filegroup }) => filegroup ?? []));
 }

@@ -10,10 +10,16 @@ export function writeGuid(target: Buffer, at: number, guid: string | undefined):
   if (guid) swapGuid(Buffer.from(guid.replaceAll('-', ''), 'hex')).copy(target, at);
 }
 
+/** An LSN's virtual log file, block and record. */
+export function lsnParts(lsn: bigint): [number, number, number] {
+  return [Number(lsn / 10n ** 15n), Number((lsn / 10n ** 5n) % 10n ** 10n), Number(lsn % 10n ** 5n)];
+}
+
 export function writeLsn(target: Buffer, at: number, lsn = 0n): void {
-  target.writeUInt32LE(Number(lsn / 10n ** 15n), at);
-  target.writeUInt32LE(Number((lsn / 10n ** 5n) % 10n ** 10n), at + 4);
-  target.writeUInt16LE(Number(lsn % 10n ** 5n), at + 8);
+  const [file, block, record] = lsnParts(lsn);
+  target.writeUInt32LE(file, at);
+  target.writeUInt32LE(block, at + 4);
+  target.writeUInt16LE(record, at + 8);
 }
 
 export function writeDate(target: Buffer, at: number, wall: number): void {

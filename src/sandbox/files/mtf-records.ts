@@ -1,5 +1,4 @@
-import { unique } from '../../common/collections.js';
-import { type BackupSet, hasFlag, type MediaLabel } from './backup-set.js';
+import { type BackupSet, filegroupsOf, hasFlag, type MediaLabel } from './backup-set.js';
 import { writeDate, writeGuid, writeLsn } from './fields.js';
 import { toJson } from './json.js';
 import { block, FILEMARK_BYTES, OWN_STREAM, withStrings } from './mtf-blocks.js';
@@ -37,7 +36,7 @@ export function openingBlock(set: BackupSet, position: number): Buffer {
 
 /** The content of an MQCI stream. The copy that opens a set has no finish time. */
 export function headerRecords(set: BackupSet, finished: boolean): Buffer {
-  const filegroups = unique(set.files.flatMap(({ filegroup }) => filegroup ?? []));
+  const filegroups = filegroupsOf(set.files);
   const groups = filegroups.map((name, index) => {
     const group = Buffer.alloc(24);
     group.writeUInt32LE(index + 1, 12);

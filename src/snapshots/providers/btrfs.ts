@@ -5,6 +5,7 @@ import { nameTaken } from '../expose-folder.js';
 import type { VolumeSettings } from '../volume.js';
 import { findMount } from './find-mount.js';
 import type { Found, Provider } from './provider.js';
+import { spaceOf } from './provider.js';
 import { type Run, runCommand } from './run-command.js';
 
 /** The inode number of every subvolume's top folder. */
@@ -26,9 +27,9 @@ export function btrfsProvider({ volume, expose }: VolumeSettings, run: Run = run
         const remove = () => btrfs(['subvolume', 'delete', '--commit-after', path]);
         if (await isSnapshot(path)) found.set(name, { remove });
       }
-      const { blocks, bavail, bsize } = await statfs(volume);
+      const space = spaceOf(await statfs(volume));
       // No origin is needed: the snapshots are in the same folder as their claims, so both are visible or neither is.
-      return { origin: '', found, space: { usedBytes: (blocks - bavail) * bsize, limitBytes: blocks * bsize } };
+      return { origin: '', found, space };
     },
     // A snapshot first writes out all that is cached. This leaves little of that for the time of the freeze.
     prepare: () => btrfs(['filesystem', 'sync', volume]),

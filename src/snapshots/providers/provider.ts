@@ -1,3 +1,4 @@
+import type { StatsFs } from 'node:fs';
 import type { SnapshotSpace, VolumeSettings } from '../volume.js';
 
 /** What an agent's settings may add to a volume. */
@@ -61,4 +62,8 @@ export interface Found {
   /** Set while the snapshot is not exposed. */
   expose?(): Promise<void>;
   remove(): Promise<void>;
+}
+
+export function spaceOf({ blocks, bavail, bsize }: StatsFs): SnapshotSpace {
+  return { usedBytes: (blocks - bavail) * bsize, limitBytes: blocks * bsize };
 }

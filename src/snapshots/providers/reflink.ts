@@ -7,6 +7,7 @@ import { nameTaken, probeFile } from '../expose-folder.js';
 import { findOutside } from '../find-outside.js';
 import type { VolumeSettings } from '../volume.js';
 import type { Claim, Found, Provider } from './provider.js';
+import { spaceOf } from './provider.js';
 
 /** What `statfs` calls ext2, ext3 and ext4. */
 const EXT = 0xef53;
@@ -29,7 +30,7 @@ export function reflinkProvider({ volume, expose }: VolumeSettings): Provider {
   };
   return {
     async survey(claims) {
-      const { blocks, bavail, bsize } = await checkPlaces(volume, expose);
+      const space = spaceOf(await checkPlaces(volume, expose));
       const found = new Map<string, Found>();
       for (const claim of claims) {
         const clones = await readList(claim);
@@ -37,7 +38,7 @@ export function reflinkProvider({ volume, expose }: VolumeSettings): Provider {
           found.set(claim.name, { remove: () => disk('deleteClones', claim.path, clones) });
       }
       // No origin is needed: the snapshots are in the same folder as their claims, so both are visible or neither is.
-      return { origin: '', found, space: { usedBytes: (blocks - bavail) * bsize, limitBytes: blocks * bsize } };
+      return { origin: '', found, space };
     },
     async prepare(files) {
       const [stray] = [...(await findOutside(volume, files)), ...files.filter((file) => overlaps(file, expose))];

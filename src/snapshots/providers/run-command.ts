@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { text } from 'node:stream/consumers';
 import { codeOf, messageOf, PowerbakError } from '../../common/errors.js';
-import { formatDuration, MINUTE, SECOND } from '../../common/units.js';
+import { formatDuration, LONGEST_TIMER, MINUTE, SECOND } from '../../common/units.js';
 
 interface RunOptions {
   /** The next step, should it fail. */
@@ -16,7 +16,6 @@ export type Run = typeof runCommand;
 
 /** A process that is stuck in the kernel outlives SIGKILL. After this it is left behind, so that powerbak can exit. */
 const TIME_TO_DIE = 5 * SECOND;
-const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Returns a program's output. No shell is involved, and no error repeats the arguments, which may be secret. */
 export function runCommand([program = '', ...args]: string[], options: RunOptions): Promise<string> {

@@ -9,7 +9,7 @@ import { HOUR } from '../../common/units.js';
 import type { Login, Server } from '../../config/desired-state.js';
 import { readSecret } from '../../config/read-secret.js';
 import { chainEnd, serverChainEnds } from '../keys/chain-end.js';
-import { SqlError } from '../sql-error.js';
+import { cancelled, SqlError } from '../sql-error.js';
 import { KDC_HINT } from '../windows-login/failures.js';
 import { type LoginProgress, logInAsAccount } from '../windows-login/log-in-as-account.js';
 import { APP_NAME, takeOverDecoding } from './decode-values.js';
@@ -71,7 +71,7 @@ async function logInOrGiveUp(
     stop(error);
   });
   onPacket(connection, watch.heard);
-  const callOff = (): void => stop(new SqlError('cancelled', 'Stopped on request.', 'Run again to go on from here.'));
+  const callOff = (): void => stop(cancelled());
   if (signal?.aborted) callOff();
   signal?.addEventListener('abort', callOff);
   try {

@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import { DAY } from '../../common/units.js';
+import { readGuid } from '../../media/fields.js';
 
 export const APP_NAME = 'powerbak';
 
@@ -17,16 +18,12 @@ interface Decoder {
 }
 
 const INTEGER: Decoder = { lengthBytes: 1, decode: integerAt };
-const GUID: Decoder = { lengthBytes: 1, decode: guidAt };
+const GUID: Decoder = { lengthBytes: 1, decode: readGuid };
 const UNICODE: Decoder = { lengthBytes: 2, decode: (buffer, start, end) => buffer.toString('utf16le', start, end) };
 const DATETIME: Decoder = { lengthBytes: 1, decode: dateTimeAt };
 const LETTER: Decoder = { lengthBytes: 2, decode: letterAt };
 
-/** Where in a GUID's text each of its bytes goes. The first three groups are little-endian. */
-const GUID_PLACES = [6, 4, 2, 0, 11, 9, 16, 14, 19, 21, 24, 26, 28, 30, 32, 34];
 const YEAR_1900 = Date.UTC(1900, 0);
-const DIGITS = Buffer.from('0123456789abcdef');
-const guidText = Buffer.alloc(36, '-');
 
 let installed = false;
 
@@ -79,16 +76,6 @@ function decoderFor({ type, scale }: Parameters<ReadValue>[2]): Decoder | undefi
     default:
       return undefined;
   }
-}
-
-function guidAt(buffer: Buffer, offset: number): string {
-  for (let index = 0; index < 16; index++) {
-    const byte = buffer[offset + index] as number;
-    const place = GUID_PLACES[index] as number;
-    guidText[place] = DIGITS[byte >> 4] as number;
-    guidText[place + 1] = DIGITS[byte & 15] as number;
-  }
-  return guidText.toString('latin1');
 }
 
 /** Days since 1900, then three-hundredths of a second. Its digits are labelled as UTC, as tedious does. */

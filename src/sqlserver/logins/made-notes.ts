@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { notesQuery, setPropertyStatement } from '../notes.js';
 import { type Row, text } from '../rows.js';
 import { quoteText } from '../statements/quote.js';
 
@@ -27,8 +28,7 @@ export interface Noted {
 /** This differs from the prefix of the other notes, so that these are not read by every look. */
 const PREFIX = 'powerbak-made:';
 
-export const MADE_NOTES_QUERY = `SELECT name, CAST(value AS nvarchar(4000)) AS value FROM sys.extended_properties
-WHERE class = 0 AND name LIKE N'${PREFIX}%'`;
+export const MADE_NOTES_QUERY = notesQuery(PREFIX);
 
 export function madeKey(kind: 'login' | 'job', subject: string): string {
   return `${PREFIX}${kind}:${createHash('sha256').update(subject).digest('hex').slice(0, 24)}`;
@@ -45,7 +45,6 @@ export function notedBy(rows: readonly Row[]): (key: string, mark: string) => No
 
 /** The check, the change and its note are one transaction. The batch returns a row only if it made the change. */
 export function notedBatch({ key, from, markQuery, mark, statements }: NotedChange): string {
-  const property = `@name = ${quoteText(key)}, @value = @note`;
   return `DECLARE @note nvarchar(400);
 BEGIN TRY
 BEGIN TRANSACTION;
@@ -54,8 +53,7 @@ BEGIN
 ${statements.join('\n')}
 SET @note = ${markQuery} + ${quoteText(`|${from}`)};
 IF @note IS NULL THROW 50000, N'Its name stands for another account on this server.', 1;
-IF EXISTS (SELECT 1 FROM sys.extended_properties WHERE class = 0 AND name = ${quoteText(key)})
-  EXEC sys.sp_updateextendedproperty ${property} ELSE EXEC sys.sp_addextendedproperty ${property};
+${setPropertyStatement(key, '@note')}
 END
 COMMIT;
 END TRY

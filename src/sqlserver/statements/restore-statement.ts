@@ -26,7 +26,7 @@ export interface RestoreCommand {
 export function restoreStatement(restore: RestoreCommand): string {
   const options = withClause([
     ...mediaOptions(restore.media),
-    ...restore.moves.map(({ logicalName, path }) => `MOVE ${quoteText(logicalName)} TO ${quoteText(path)}`),
+    ...moveOptions(restore.moves),
     'NORECOVERY',
     restore.replace && 'REPLACE',
     restore.restart && 'RESTART',
@@ -37,6 +37,10 @@ export function restoreStatement(restore: RestoreCommand): string {
   ]);
   const what = restore.type === 'log' ? 'LOG' : 'DATABASE';
   return `RESTORE ${what} ${quoteName(restore.database)} ${fromClause(restore.media)}${options};`;
+}
+
+export function moveOptions(moves: FileMove[]): string[] {
+  return moves.map(({ logicalName, path }) => `MOVE ${quoteText(logicalName)} TO ${quoteText(path)}`);
 }
 
 function stopOption(stop: NonNullable<RestoreCommand['stop']>): string {

@@ -1,7 +1,7 @@
 import type { Lsn } from '../../chain/backup-set.js';
 import type { DatabaseFile } from '../../media/backup-file.js';
 import { backupStatement } from './backup-statement.js';
-import { dropStatement } from './database-statements.js';
+import { dropStatement, startStatement, stopStatement } from './database-statements.js';
 import { deviceList } from './media-clauses.js';
 import { quoteName, quoteText } from './quote.js';
 import { restoreStateStatement } from './restore-statement.js';
@@ -27,7 +27,7 @@ export function placeholderStatements(placeholder: Placeholder): string[] {
     backupStatement({ database: mould, type: 'full', devices: [backupFile], copyOnly: true }),
     dropStatement(mould),
     `RESTORE DATABASE ${quoteName(database)} FROM ${deviceList([backupFile])} WITH STANDBY = ${quoteText(undoFile)};`,
-    `ALTER DATABASE ${quoteName(database)} SET OFFLINE WITH ROLLBACK IMMEDIATE;`,
+    stopStatement(database),
   ];
 }
 
@@ -56,7 +56,7 @@ function mouldStatements({ mould, backupFile, files }: Placeholder): string[] {
  */
 export function resumeStatements(database: string, redoLsn: Lsn): string[] {
   return [
-    `ALTER DATABASE ${quoteName(database)} SET ONLINE;`,
+    startStatement(database),
     restoreStateStatement(database, 'norecovery'),
     `IF NOT EXISTS (SELECT 1 FROM sys.master_files
     WHERE database_id = DB_ID(${quoteText(database)}) AND file_id = 1 AND redo_start_lsn = ${redoLsn})

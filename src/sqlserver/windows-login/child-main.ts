@@ -1,3 +1,4 @@
+import { serveParent } from '../../common/child-process.js';
 import { messageOf, PowerbakError } from '../../common/errors.js';
 import type { Exchange, Leg, Reply, Request, Target } from './exchange.js';
 import { explainFailure, TokenError } from './failures.js';
@@ -19,9 +20,7 @@ const attempts = new Map<number, Attempt>();
 /** One server's logins take turns, so that they share its ticket and never fill its cache at the same time. */
 const turns = new Map<string, Promise<void>>();
 
-// An orderly exit would wait for threads that wait for a KDC.
-const die = (): void => void process.kill(process.pid, 'SIGKILL');
-const send = (reply: Reply): void => void process.send?.(reply, (error: Error | null) => error && die());
+const send = serveParent<Request, Reply>(receive);
 
 async function firstLeg(attempt: Attempt): Promise<Leg> {
   let failure: unknown;
@@ -71,7 +70,3 @@ function receive(request: Request): void {
     (turns.get(server) ?? Promise.resolve()).then(() => answer(request, attempt)),
   );
 }
-
-// Terminals and systemd signal the whole group, and the parent may still have to log in to finish its work.
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
-process.on('disconnect', die).on('message', receive);

@@ -1,5 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
+import { CHILD_FAILED_HINT } from '../../common/child-process.js';
 import { messageOf, PowerbakError } from '../../common/errors.js';
 import { MINUTE } from '../../common/units.js';
 import type { Leg, Reply, Request, Target } from './exchange.js';
@@ -93,8 +94,7 @@ function start(): Child {
 }
 
 function lost({ failure }: Child, id: number): Reply {
-  const hint = "Check this machine's memory and its limit on processes, then run again.";
-  return { id, message: `The process that makes Windows logins failed: ${failure}`, hint };
+  return { id, message: `The process that makes Windows logins failed: ${failure}`, hint: CHILD_FAILED_HINT };
 }
 
 function retire(child: Child): void {

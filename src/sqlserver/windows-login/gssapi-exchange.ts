@@ -1,5 +1,4 @@
 import { access, constants } from 'node:fs/promises';
-import { codeOf, messageOf, PowerbakError } from '../../common/errors.js';
 import {
   bindingsOf,
   bytesIn,
@@ -11,6 +10,7 @@ import {
   storeOf,
 } from '../../common/native/gssapi.js';
 import type { Pointer } from '../../common/native/library.js';
+import { cannotRead } from '../../config/read-secret.js';
 import type { Exchange, Target } from './exchange.js';
 import { type Cause, TokenError } from './failures.js';
 
@@ -86,9 +86,6 @@ export async function gssapiExchange({ login, host, port, binding }: Target, spn
 /** Checks first, since for an unreadable keytab Kerberos would say only that it has no credentials. */
 async function checkKeytab(path: string): Promise<void> {
   await access(path, constants.R_OK).catch((error: unknown) => {
-    throw new PowerbakError(
-      `The keytab ${path} ${codeOf(error) === 'ENOENT' ? 'does not exist' : `cannot be read: ${messageOf(error)}`}.`,
-      'Check the path, and that the account that runs powerbak may read the file.',
-    );
+    throw cannotRead(`The keytab ${path}`, error);
   });
 }

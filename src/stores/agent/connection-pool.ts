@@ -3,10 +3,10 @@ import { Agent as HttpAgent } from 'node:http';
 import { Agent as HttpsAgent } from 'node:https';
 import type { ConnectionOptions, TLSSocket } from 'node:tls';
 import { PowerbakError } from '../../common/errors.js';
+import { isPrivateChannel } from '../../common/hosts.js';
 import { SECOND } from '../../common/units.js';
 import { chainEnd } from '../../sqlserver/keys/chain-end.js';
 import { connectTls } from '../http/https-pool.js';
-import { isPrivateChannel } from '../http/is-loopback.js';
 import type { AgentAddress } from '../transfer/links.js';
 import { InterruptedError } from '../transfer/transfer-errors.js';
 

@@ -1,5 +1,6 @@
 import { Socket } from 'node:net';
 import { Worker } from 'node:worker_threads';
+import { die, serveParent } from '../../common/child-process.js';
 import { byteQueue } from './byte-queue.js';
 import { JOBS, type Jobs, type Progress } from './jobs.js';
 import { PART_BYTES, PIPES, packError, type Reply, type Request } from './messages.js';
@@ -9,9 +10,7 @@ import { openFiles } from './open-files.js';
 
 const HEARTBEAT = 50;
 
-// An orderly exit would wait for threads that are stuck in the kernel.
-const die = (): void => void process.kill(process.pid, 'SIGKILL');
-const send = (reply: Reply): void => void process.send?.(reply, (error: Error | null) => error && die());
+const send = serveParent<Request, Reply>(answer);
 
 // Buffers are reused. A new one for each chunk would make V8 collect the whole heap many times a second.
 const spares: Buffer[] = [];
@@ -62,8 +61,5 @@ function watchParent(): void {
   new Worker(watch, { eval: true }).on('error', () => {});
 }
 
-// Terminals and systemd signal the whole group, and the parent may still have work to finish.
-for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => {});
-process.on('disconnect', die).on('message', answer);
 if (process.platform !== 'win32') watchParent();
 send({ ready: true });

@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { Socket } from 'node:net';
 import { fileURLToPath } from 'node:url';
+import { CHILD_FAILED_HINT } from '../../common/child-process.js';
 import { messageOf, PowerbakError } from '../../common/errors.js';
 import { SilentError } from '../../common/hangs.js';
 import { type SilenceWatch, watchSilence } from '../../common/silence.js';
@@ -119,8 +120,8 @@ function start(): Child {
   const child: Child = { process: started, isReady: false, incoming, openFiles: 0, pending: new Map() };
   const lost = (cause: string): void => {
     stuck.delete(child);
-    const hint = "Check this machine's memory and its limit on processes, then run again.";
-    end(child, new PowerbakError(`The process that reads ${child.lane?.root} failed: ${cause}`, hint));
+
+    end(child, new PowerbakError(`The process that reads ${child.lane?.root} failed: ${cause}`, CHILD_FAILED_HINT));
   };
   started.on('message', (reply: Reply) => receive(child, reply));
   started.on('error', (error) => lost(messageOf(error)));

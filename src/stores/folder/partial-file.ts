@@ -1,9 +1,10 @@
-import { createHash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { codeOf } from '../../common/errors.js';
 import type { Disk } from '../disk/disk.js';
 import { isPartialTransfer, PARTIAL_SUFFIX } from '../partial-transfer.js';
+import { shortHash } from '../store-layout.js';
 import type { SourceFile } from '../transfer/transfer-end.js';
 import { ifMissing } from './folder.js';
 
@@ -13,15 +14,14 @@ import { ifMissing } from './folder.js';
 /** Smaller files are sent again whole, which is quicker than asking what arrived. */
 export const RESUMABLE_BYTES = 4 * 1024 * 1024;
 
-const short = (text: string): string => createHash('sha256').update(text).digest('hex').slice(0, 8);
-export const HOST = short(hostname());
+export const HOST = shortHash(hostname());
 const writing = new Set<string>();
 
 function prefixOf(file: string, { size, version }: SourceFile): string {
   const name = basename(file);
   // With what is added, the name must still fit in 255 bytes.
   const shown = Buffer.byteLength(name) <= 200 ? name : [...name].slice(0, 50).join('');
-  return `.${shown}.${short(`${name}/${size}/${version}`)}.${HOST}-`;
+  return `.${shown}.${shortHash(`${name}/${size}/${version}`)}.${HOST}-`;
 }
 
 /** The largest part of this file that a stopped transfer left behind. */

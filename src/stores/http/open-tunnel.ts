@@ -3,6 +3,7 @@ import { request as httpsRequest } from 'node:https';
 import { isIP, type Socket } from 'node:net';
 import { unescape as decode } from 'node:querystring';
 import { messageOf, PowerbakError } from '../../common/errors.js';
+import { hostAndPort } from '../../common/hosts.js';
 import { noAnswerFor, silenceLimit } from '../../common/silence.js';
 import { InterruptedError } from '../transfer/transfer-errors.js';
 import { withoutBrackets } from './proxy-for.js';
@@ -14,7 +15,7 @@ const HINT = 'Check HTTPS_PROXY, or name the host in NO_PROXY.';
  * connection, and so leave no moment to check an agent's fingerprint before its token is sent.
  */
 export function openTunnel(proxy: URL, host: string, port: number, { keepsAlive = true } = {}): Promise<Socket> {
-  const target = `${isIP(host) === 6 ? `[${host}]` : host}:${port}`;
+  const target = hostAndPort(host, port);
   const login = proxy.username && Buffer.from(decode(`${proxy.username}:${proxy.password}`)).toString('base64');
   const proxyHost = withoutBrackets(proxy.hostname);
   const request = (proxy.protocol === 'https:' ? httpsRequest : httpRequest)({

@@ -1,6 +1,6 @@
 import { BlockList, isIP } from 'node:net';
 import { PowerbakError } from '../../common/errors.js';
-import { isLoopback } from './is-loopback.js';
+import { isLoopback } from '../../common/hosts.js';
 
 export const withoutBrackets = (host: string): string => host.replace(/^\[|\]$/g, '');
 

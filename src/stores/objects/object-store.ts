@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
 import { mapLimit } from '../../common/collections.js';
 import { guardCalls, type Watched } from '../../common/hangs.js';
+import { isPrivateChannel } from '../../common/hosts.js';
 import { HOUR, MINUTE } from '../../common/units.js';
 import { readBackupFile } from '../../media/read-backup-file.js';
 import { checkStorePath } from '../check-store-path.js';
-import { isPrivateChannel } from '../http/is-loopback.js';
 import { type Lister, listParts } from '../list-parts.js';
 import { type Listing, MissingFileError, type Store, type StoreFile } from '../store.js';
 import type { AzureBlocksLink, ObjectLink, S3PartsLink } from '../transfer/links.js';

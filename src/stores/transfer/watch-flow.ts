@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import { formatDuration, SECOND } from '../../common/units.js';
+import { formatDuration, LONGEST_TIMER, SECOND } from '../../common/units.js';
 import { pace, setRate } from './pace.js';
 import type { CopyOptions, Flow, Lane } from './transfer-end.js';
 import { InterruptedError } from './transfer-errors.js';
@@ -11,7 +11,6 @@ export interface WatchedFlow extends Flow {
   close(): void;
 }
 
-const LONGEST_TIMER = 2 ** 31 - 1;
 const CLOSED = new Error('The transfer has ended');
 
 /**

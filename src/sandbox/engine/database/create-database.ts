@@ -15,7 +15,7 @@ import {
 } from '../databases.js';
 import { type Option, readOptions } from '../options.js';
 import { sidOf } from '../security/principals.js';
-import { isSeatTaken, may, usersOf } from '../sessions.js';
+import { isDatabaseInUse, may } from '../sessions.js';
 import { dropCaptureJobs } from '../settings/change-capture.js';
 import type { Database, Image, Server, Session } from '../state.js';
 import { removeFile, saveFiles, setFiles } from './database-files.js';
@@ -127,8 +127,7 @@ export function dropDatabase(session: Session, name: string, ifExists: boolean):
   if (!database || !may(session, 'dbcreator')) throw sqlError(3701, 'database', name);
   if (isSystem(database)) throw sqlError(3708, name);
   if (database.group) throw sqlError(1468, name);
-  if (usersOf(database).length > 0 || database.running.size > 0 || database.suspended) throw sqlError(3702, name);
-  if (isSeatTaken(session, database)) throw sqlError(3702, name);
+  if (isDatabaseInUse(session, database)) throw sqlError(3702, name);
   dropCaptureJobs(session, database);
   // The files of an offline database stay behind.
   const offline = database.state === 'OFFLINE';

@@ -1,6 +1,6 @@
 import { sqlError } from '../../sql/errors.js';
 import { findDatabase, isSystem, removeDatabase } from '../databases.js';
-import { isSeatTaken, may, usersOf } from '../sessions.js';
+import { isDatabaseInUse, may } from '../sessions.js';
 import type { Session } from '../state.js';
 import { saveFiles, setFiles } from './database-files.js';
 
@@ -14,8 +14,7 @@ export function detachDatabase(session: Session, name: string): void {
   if (database.group) throw sqlError(1468, name);
   const { state } = database;
   if (state === 'SUSPECT' || state === 'RECOVERY_PENDING') throw sqlError(3707);
-  if (usersOf(database).length > 0 || database.running.size > 0 || database.suspended) throw sqlError(3703, name);
-  if (isSeatTaken(session, database)) throw sqlError(3703, name);
+  if (isDatabaseInUse(session, database)) throw sqlError(3703, name);
   if (state === 'ONLINE' || state === 'RESTORING') saveFiles(database);
   setFiles(database, [], true);
   removeDatabase(database);

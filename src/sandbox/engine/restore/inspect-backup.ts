@@ -1,15 +1,15 @@
-import { unique } from '../../../common/collections.js';
-import { type BackupSet, hasFlag, type Media } from '../../files/backup-set.js';
+import { type BackupSet, filegroupsOf, hasFlag, type Media } from '../../files/backup-set.js';
 import { VENDOR_ID } from '../../files/mtf-records.js';
 import { message, sqlError } from '../../sql/errors.js';
 import { columnsOf, type Fields, type ResultSet, resultOf, rowOf } from '../../sql/types.js';
+import { NO_GUID } from '../databases.js';
 import { readMedia, requireCertificate } from '../devices/devices.js';
 import { takeTime } from '../devices/transfer.js';
 import { backupSetFields, DEVICE_TYPES, type Device, recordBackup, SOFTWARE_NAME } from '../history.js';
 import type { Options } from '../options.js';
 import { may } from '../sessions.js';
 import type { Session } from '../state.js';
-import { positionsOf, readSource, setAt } from './restore-source.js';
+import { checkVersion, positionsOf, readSource, setAt } from './restore-source.js';
 
 /** The columns of HEADERONLY. Where a column is filled from a field of backupset, that field's name comes first. */
 const HEADER = columnsOf(`name BackupName sysname, description BackupDescription nvarchar(255), BackupType tinyint,
@@ -65,8 +65,7 @@ export async function inspect(session: Session, what: string, devices: Device[],
 async function verify(session: Session, devices: Device[], options: Options): Promise<void> {
   const { server } = session;
   const { set, position, intact, devices: labelled } = await readSource(server, devices, options);
-  if (set.databaseVersion > server.databaseVersion)
-    throw sqlError(3169, set.software.join('.'), server.software.join('.'));
+  checkVersion(server, set);
   requireCertificate(server, set.tdeThumbprint);
   if (options.has('CHECKSUM') && !hasFlag(set, 'checksums')) throw sqlError(3187);
   await takeTime(session, options, undefined);
@@ -101,7 +100,7 @@ function headersOf({ server }: Session, media: Media, device: Device, position: 
 }
 
 function fileListOf(set: BackupSet): ResultSet {
-  const filegroups = unique(set.files.flatMap(({ filegroup }) => filegroup ?? []));
+  const filegroups = filegroupsOf(set.files);
   const records = set.files.map((file) => ({
     LogicalName: file.name,
     PhysicalName: file.path,
@@ -119,7 +118,7 @@ function fileListOf(set: BackupSet): ResultSet {
     SourceBlockSize: 512,
     FileGroupId: filegroups.indexOf(file.filegroup ?? '') + 1,
     DifferentialBaseLSN: set.base?.lsn ?? 0n,
-    DifferentialBaseGUID: set.base?.guid ?? '00000000-0000-0000-0000-000000000000',
+    DifferentialBaseGUID: set.base?.guid ?? NO_GUID,
     IsReadOnly: false,
     IsPresent: !file.dropLsn,
     TDEThumbprint: set.tdeThumbprint,

@@ -79,3 +79,9 @@ export function checkReadSize({ set, payload, devices }: Source, options: Option
   const applies = set.files.some(({ type }) => type === 'S') && !devices.some(({ path }) => isS3(path));
   if (applies && asked < written) throw sqlError(3199, written, asked);
 }
+
+/** No server reads a backup from a newer version. */
+export function checkVersion(server: Server, set: BackupSet): void {
+  if (set.databaseVersion > server.databaseVersion)
+    throw sqlError(3169, set.software.join('.'), server.software.join('.'));
+}

@@ -14,13 +14,13 @@ import { type Device, recordBackup } from '../history.js';
 import { insertInto, RESTORE_HISTORY, replaceHistory } from '../history-tables.js';
 import { type Option, type Options, readOptions, refuseConflicts, refuseOptions } from '../options.js';
 import { sidOf } from '../security/principals.js';
-import { checkReadable, endSession, isSeatTaken, may, usersOf } from '../sessions.js';
+import { checkReadable, endSession, isDatabaseInUse, may } from '../sessions.js';
 import { BROKER_OPTIONS } from '../settings/broker.js';
 import type { Database, Session } from '../state.js';
 import { inspect } from './inspect-backup.js';
 import { type PlannedRestore, planDifferential, planFull, type Restore, timeOption } from './restore-data.js';
 import { planLog } from './restore-log.js';
-import { checkReadSize, readSource, userAccessIn } from './restore-source.js';
+import { checkReadSize, checkVersion, readSource, userAccessIn } from './restore-source.js';
 import { checkStandbyVersion, enterRestoring, finishRestore, isRestorable } from './restore-states.js';
 
 const STOPS = ['STOPAT', 'STOPATMARK', 'STOPBEFOREMARK'];
@@ -73,8 +73,7 @@ function checkTarget(session: Session, name: string): Database | undefined {
   if (database.id <= 2) throw sqlError(database.id === 1 ? 3108 : 3147);
   if (database.group) throw sqlError(3104, name);
   if (session.database === database) throw sqlError(3102, 'RESTORE', name);
-  if (usersOf(database).length > 0 || database.running.size > 0 || database.suspended) throw sqlError(3101);
-  if (isSeatTaken(session, database)) throw sqlError(3101);
+  if (isDatabaseInUse(session, database)) throw sqlError(3101);
   return database;
 }
 
@@ -175,8 +174,7 @@ function checkSet(what: string, { server, source, options }: Restore, existing: 
   const path = devices[0]?.path ?? '';
   if (what === 'LOG' && set.type !== 'L') throw sqlError(3135, path, 'BACKUP DATABASE');
   if (hasFlag(set, 'snapshot') !== options.has('METADATA_ONLY')) throw sqlError(3135, path, 'another kind of BACKUP');
-  if (set.databaseVersion > server.databaseVersion)
-    throw sqlError(3169, set.software.join('.'), server.software.join('.'));
+  checkVersion(server, set);
   if (existing && isSystem(existing) && set.software.join() !== server.software.join()) throw sqlError(3168, path);
   checkStandbyVersion(server, set.databaseVersion, options);
   requireCertificate(server, set.tdeThumbprint);

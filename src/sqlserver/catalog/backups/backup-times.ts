@@ -1,4 +1,5 @@
 import { HOUR } from '../../../common/units.js';
+import { recordedOffset } from '../../../media/fields.js';
 import { instant, text } from '../../rows.js';
 import type { ServerInfo } from '../read-server-info.js';
 
@@ -24,10 +25,4 @@ export function backupTimes(
   // A finish before the start means that the clocks went back during the backup.
   const end = finish < start ? finish + HOUR : finish;
   return { start, finish: end, utcOffsetMinutes, isOffsetAssumed: recorded === undefined };
-}
-
-/** In minutes. Undefined outside the range of real zones, which covers 127, SQL Server's value for unknown. */
-export function recordedOffset(quarterHours: unknown): number | undefined {
-  const minutes = Number(quarterHours ?? Number.NaN) * 15;
-  return minutes >= -720 && minutes <= 840 ? minutes : undefined;
 }

@@ -1,4 +1,5 @@
 import type { BackupSet, BackupType, Lsn } from '../../../chain/backup-set.js';
+import { BACKUP_TYPES } from '../../../media/fields.js';
 import { flag, guid, hex, lsn, type Row, text } from '../../rows.js';
 import type { SqlRunner } from '../../sql-server.js';
 import { quoteText } from '../../statements/quote.js';
@@ -48,7 +49,6 @@ export interface HistoryRange {
   names?: readonly string[] | undefined;
 }
 
-const TYPES: Record<string, BackupType> = { D: 'full', I: 'diff', L: 'log' };
 /**
  * History is read in pages. Asked for a million rows at once, a server may sort them all before it sends one, and keep
  * msdb locked meanwhile.
@@ -116,7 +116,7 @@ function entryFrom(row: Row, info: ServerInfo): HistoryEntry {
   );
   return {
     id: Number(row.backup_set_id),
-    type: TYPES[text(row.type)] as BackupType,
+    type: BACKUP_TYPES[text(row.type)] as BackupType,
     backupSetGuid: guid(row.backup_set_uuid) ?? '',
     databaseName: text(row.database_name),
     serverName: text(row.server_name),

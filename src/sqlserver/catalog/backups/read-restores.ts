@@ -1,8 +1,9 @@
 // What msdb on the target knows of the backups that it has restored or looked at.
+
+import { recordedOffset } from '../../../media/fields.js';
 import { flag, guid, textOrNull } from '../../rows.js';
 import type { SqlRunner } from '../../sql-server.js';
 import { quoteText } from '../../statements/quote.js';
-import { recordedOffset } from './backup-times.js';
 
 /** The stop that a database's latest restore was given. */
 export interface LastStop {
