@@ -5,7 +5,7 @@ import type { Server } from '../config/desired-state.js';
 import { readCatalog } from '../sqlserver/catalog/read-catalog.js';
 import { readOwnLogin } from '../sqlserver/catalog/read-own-login.js';
 import { readServerInfo, releaseName, type ServerInfo } from '../sqlserver/catalog/read-server-info.js';
-import { pathKind } from '../sqlserver/files/server-files.js';
+import { checkFolder } from './check-folder.js';
 import { attempt, type Checkup, fault, pass } from './checkup.js';
 
 const TOLERATED_SKEW = MINUTE;
@@ -104,16 +104,6 @@ async function checkFolders(checkup: Checkup, subject: string, name: string): Pr
   const folders = targets.flatMap((target) =>
     target?.server === name ? [target.dataFolder ?? [], target.logFolder ?? []].flat() : [],
   );
-  for (const folder of unique(folders)) {
-    const about = {
-      code: 'folder-missing',
-      severity: 'error',
-      server: name,
-      message: `It cannot see the folder ${folder}.`,
-    } as const;
-    const kind = await attempt(checkup, subject, about, () => pathKind(checkup.connections.server(name), folder));
-    if (kind?.value === 'folder') pass(checkup, subject, `It sees the folder ${folder}.`);
-    else if (kind)
-      fault(checkup, subject, { ...about, hint: "Create it, and let SQL Server's service account write there." });
-  }
+  const hint = "Create it, and let SQL Server's service account write there.";
+  for (const folder of unique(folders)) await checkFolder(checkup, subject, { server: name, who: 'It', folder, hint });
 }

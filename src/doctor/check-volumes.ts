@@ -2,8 +2,8 @@ import { snapshotName } from '../common/snapshot-name.js';
 import { SECOND } from '../common/units.js';
 import type { Snapshots } from '../config/desired-state.js';
 import { declaredVolumes } from '../inventory/observed-state.js';
-import { pathKind } from '../sqlserver/files/server-files.js';
-import { attempt, type Checkup, fault, pass } from './checkup.js';
+import { checkFolder } from './check-folder.js';
+import { attempt, type Checkup, pass } from './checkup.js';
 
 /**
  * The name of the trial snapshot, dated 1970 so that no real one has it. If doctor is killed, the next run finds the
@@ -33,9 +33,6 @@ export async function checkVolumes(checkup: Checkup, mayWrite: boolean): Promise
 
 async function checkExpose(checkup: Checkup, subject: string, { server, expose }: Snapshots): Promise<void> {
   if (!checkup.infos.get(server)?.isSysadmin) return;
-  const message = `${server} cannot see the folder ${expose}.`;
-  const about = { code: 'folder-missing', severity: 'error', server, message } as const;
-  const kind = await attempt(checkup, subject, about, () => pathKind(checkup.connections.server(server), expose));
-  if (kind?.value === 'folder') pass(checkup, subject, `${server} sees the folder ${expose}.`);
-  else if (kind) fault(checkup, subject, { ...about, hint: "Let SQL Server's service account read and write there." });
+  const hint = "Let SQL Server's service account read and write there.";
+  await checkFolder(checkup, subject, { server, who: server, folder: expose, hint });
 }

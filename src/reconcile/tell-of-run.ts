@@ -35,7 +35,7 @@ export function tellOfRun(
       if (keys === told) return;
       told = keys;
       sending = sending.then(async () => {
-        const failures = await notify(desired, { results: [], problems, status, isPartial: true, isOnlyForNews: true });
+        const failures = await notify(desired, { results: [], problems, status, isPartial: true, onlyIfChanged: true });
         if (failures.length > 0) told = '';
       });
     },

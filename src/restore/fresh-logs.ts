@@ -9,7 +9,7 @@ import type { Backup } from '../media/assemble-backups.js';
 import type { Action } from '../plan/action.js';
 import type { BackupRequest } from '../plan/backups/plan-requested.js';
 import type { LogReport } from '../report/restore-report.js';
-import { readLatestMark } from '../sqlserver/catalog/backups/read-marks.js';
+import { readLatestMark } from '../sqlserver/catalog/backups/read-latest-mark.js';
 import type { Part } from './find/staging.js';
 import { policyOn } from './policy-on.js';
 import { Refused } from './refuse.js';

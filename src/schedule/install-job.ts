@@ -34,7 +34,7 @@ export async function installJob(
   if (system === 'systemd') return installUnits(job, files, host);
   const folder = await mkdtemp(join(tmpdir(), 'powerbak-'));
   try {
-    // schtasks itself prompts for the password, and for leave to replace an existing task.
+    // schtasks itself prompts for the password, and asks before it replaces an existing task.
     const login = needsPassword(job.user) ? ['/RU', job.user, '/RP', '*'] : [];
     host.run('schtasks', ['/Create', '/TN', job.name, '/XML', ...(await writeJobFiles(files, folder)), ...login]);
   } finally {

@@ -21,19 +21,19 @@ import { orStop, PublicError } from './public-errors.js';
 import { ASK_DOCTOR, folderOfRun, type Host, oneServer, type Site } from './site.js';
 
 /** The sessions that hold the locks. They end with the site's connections. */
-export type Keepers = Map<Host, Session>;
+export type LockHolders = Map<Host, Session>;
 
 const lockOf = (run: string): string => `powerbak:selftest:${run}`;
 
-export async function lockSite({ run, source, target }: Site): Promise<Keepers> {
-  const keepers: Keepers = new Map();
+export async function lockSite({ run, source, target }: Site): Promise<LockHolders> {
+  const holders: LockHolders = new Map();
   for (const host of [source, target]) {
     const session = await host.server.acquire();
-    keepers.set(host, session);
+    holders.set(host, session);
     // The run's id is random, so the lock can be taken already only if source and target are one server.
     if (!(await tryLock(session, lockOf(run)))) throw oneServer();
   }
-  return keepers;
+  return holders;
 }
 
 export async function otherRuns({ source, target }: Site): Promise<string[]> {
@@ -43,17 +43,17 @@ export async function otherRuns({ source, target }: Site): Promise<string[]> {
 /** Cleans up after one run, this one included, on each server where it has an anchor and no other session has its lock. */
 export async function clearRun(
   site: Site,
-  keepers: Keepers,
+  holders: LockHolders,
   run: string,
   onError: (error: unknown) => void,
 ): Promise<Problem[]> {
   const hosts: Host[] = [];
   const problems: Problem[] = [];
   let store: string | undefined;
-  for (const [host, keeper] of keepers) {
+  for (const [host, holder] of holders) {
     try {
       if (!(await findRuns(host)).has(run)) continue;
-      if (run !== site.run && !(await tryLock(keeper, lockOf(run)))) return [];
+      if (run !== site.run && !(await tryLock(holder, lockOf(run)))) return [];
       store ??= await storeOf(host, run);
       hosts.push(host);
     } catch (error) {

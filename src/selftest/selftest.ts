@@ -82,8 +82,8 @@ async function runAll(
   report: SelftestReport,
 ): Promise<void> {
   const { drain, cancel = new AbortController().signal, onError = () => {} } = options;
-  const keepers = await lockSite(site);
-  for (const run of earlier) report.problems.push(...(await clearRun(site, keepers, run, onError)));
+  const holders = await lockSite(site);
+  for (const run of earlier) report.problems.push(...(await clearRun(site, holders, run, onError)));
   try {
     await prepareSite(site, cancel);
     // One at a time: CREATE DATABASE needs model to itself, and a failure then has only one cause.
@@ -99,7 +99,7 @@ async function runAll(
   } catch (error) {
     report.problems.push(stoppedBy(error, options));
   }
-  report.problems.push(...(await clearRun(site, keepers, site.run, onError)));
+  report.problems.push(...(await clearRun(site, holders, site.run, onError)));
 }
 
 function stoppedBy(error: unknown, { drain, cancel, onError }: SelftestOptions): Problem {

@@ -46,7 +46,7 @@ export interface LockNote extends WaitNote {
 
 /**
  * A file that is being copied out of a snapshot. Its keys differ from all those of the first release's notes, so that
- * release ignores it.
+ * release cannot mistake it for one of them.
  */
 interface CopyNote {
   copy: string;

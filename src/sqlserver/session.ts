@@ -32,7 +32,7 @@ export interface Session {
    * Whether this session has made a database single-user. It may then count as that one user until it closes, so it is
    * not reused.
    */
-  mayHoldSeat(): boolean;
+  mayBeSingleUser(): boolean;
   close(): void;
 }
 
@@ -128,7 +128,7 @@ export async function openSession(server: Server, sessionOptions: SessionOptions
     });
   }
 
-  return { run, isOpen: () => open, mayHoldSeat: () => hasEvicted, close };
+  return { run, isOpen: () => open, mayBeSingleUser: () => hasEvicted, close };
 }
 
 function unanswered(server: Server, waited: number, opinion: SecondOpinion): SqlError {

@@ -2,7 +2,7 @@
 
 import { dropNoteStatement, noteKey, writeNoteStatement } from './notes.js';
 import type { SqlRunner } from './sql-server.js';
-import { isShutCondition, readmitStatement, type UserAccess } from './statements/database-statements.js';
+import { isSingleUserCondition, readmitStatement, type UserAccess } from './statements/database-statements.js';
 
 /**
  * Opens a database to its users again. The session that evicted them is tried first, since it may be the one user
@@ -45,6 +45,6 @@ export async function whileEvicting<T>(
   try {
     return await work();
   } finally {
-    await server.run(`IF NOT ${isShutCondition(database)} BEGIN ${dropNoteStatement(key)} END`).catch(() => {});
+    await server.run(`IF NOT ${isSingleUserCondition(database)} BEGIN ${dropNoteStatement(key)} END`).catch(() => {});
   }
 }

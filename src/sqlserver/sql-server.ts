@@ -46,7 +46,7 @@ export function openServer(config: Server): SqlServer {
 
   function release(session: Session): void {
     lent.delete(session);
-    if (session.mayHoldSeat()) session.close();
+    if (session.mayBeSingleUser()) session.close();
     if (session.isOpen()) idle.push(session);
   }
 

@@ -8,7 +8,7 @@ import type { SqlServer } from '../sqlserver/sql-server.js';
 import { type Lister, listParts } from './list-parts.js';
 import type { Store } from './store.js';
 
-interface Way {
+interface Access {
   server: SqlServer;
   info: ServerInfo;
   root: string;
@@ -16,15 +16,15 @@ interface Way {
 
 /** A store that is not mounted here, reached through the first of `servers` that answers and can see it. */
 export function sqlStore(config: StoreConfig, servers: readonly SqlServer[]): Store {
-  let way: Way | undefined;
-  const current = async (): Promise<Way> => {
-    way ??= await findWay(config, servers);
-    return way;
+  let access: Access | undefined;
+  const current = async (): Promise<Access> => {
+    access ??= await findAccess(config, servers);
+    return access;
   };
   return {
     async list(request) {
       // Found anew each time: the server that served the last listing may be gone.
-      way = undefined;
+      access = undefined;
       return listParts(listerOf(await current()), request);
     },
     async readHeader(path) {
@@ -41,7 +41,7 @@ export function sqlStore(config: StoreConfig, servers: readonly SqlServer[]): St
   };
 }
 
-function listerOf({ server, info, root }: Way): Lister {
+function listerOf({ server, info, root }: Access): Lister {
   return {
     async below(folder) {
       const found = await listFolder(server, info, folder ? joinServerPath(root, folder) : root);
@@ -59,13 +59,13 @@ function listerOf({ server, info, root }: Way): Lister {
   };
 }
 
-async function findWay(config: StoreConfig, servers: readonly SqlServer[]): Promise<Way> {
+async function findAccess(config: StoreConfig, servers: readonly SqlServer[]): Promise<Access> {
   let firstError: unknown;
   for (const server of servers) {
     const root = storePathFor(config, server.config.name);
     if (root === undefined) continue;
     try {
-      return await checkWay(server, root);
+      return await checkAccess(server, root);
     } catch (error) {
       firstError ??= error;
     }
@@ -74,7 +74,7 @@ async function findWay(config: StoreConfig, servers: readonly SqlServer[]): Prom
 }
 
 /** Checks that this server can list the store. Otherwise it would return an empty listing, and no error. */
-async function checkWay(server: SqlServer, root: string): Promise<Way> {
+async function checkAccess(server: SqlServer, root: string): Promise<Access> {
   const { name } = server.config;
   const info = await readServerInfo(server);
   if (!info.isSysadmin) {

@@ -19,15 +19,17 @@ test('each database gets one policy, with the jobs that it had unless a doubt sa
   });
   const property = fc.property(fc.array(selection, { minLength: 1, maxLength: 4 }), (selections) => {
     const jobs = selections.map((selection, title) => ({ title, selection }));
-    const { groups, doubts } = groupDatabases(jobs);
+    const { groups, ambiguities } = groupDatabases(jobs);
     for (const name of NAMES) {
       const claims = (kind) => groups.filter((group) => claimer(group, false)(name, isSystem(name)) === kind);
       const owners = claims('exact').length > 0 ? claims('exact') : claims('pattern');
       const had = jobs.filter((job) => selects(job.selection, name));
       expect(owners.length).toBeLessThanOrEqual(1);
       if (had.length > 0) expect(owners).toHaveLength(1);
-      const isDoubted = doubts.some((pair) => pair.every((item) => selects({ include: [item], exclude: [] }, name)));
-      if (!isDoubted) expect(owners[0]?.jobs ?? []).toEqual(had);
+      const isAmbiguous = ambiguities.some((pair) =>
+        pair.every((item) => selects({ include: [item], exclude: [] }, name)),
+      );
+      if (!isAmbiguous) expect(owners[0]?.jobs ?? []).toEqual(had);
     }
   });
   fc.assert(property, { seed: 8, numRuns: 400 });

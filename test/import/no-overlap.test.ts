@@ -33,16 +33,16 @@ async function startServer() {
 
 /** `had` gives the titles of the jobs that worked on a database. */
 async function expectOnePolicyEach(draft, ask, had, names = NAMES) {
-  const { shares, doubts } = divideDatabases(draft.jobs);
+  const { scopes, ambiguities } = divideDatabases(draft.jobs);
   const claimers = [];
-  for (const share of shares) claimers.push(claimer(share, false, share.query ? await ask(share.query) : []));
+  for (const scope of scopes) claimers.push(claimer(scope, false, scope.query ? await ask(scope.query) : []));
   for (const name of names) {
-    const claiming = (kind) => shares.filter((_, index) => claimers[index](name, isSystemName(name)) === kind);
+    const claiming = (kind) => scopes.filter((_, index) => claimers[index](name, isSystemName(name)) === kind);
     const owners = claiming('exact').length > 0 ? claiming('exact') : claiming('pattern');
     const titles = [...new Set(owners[0]?.jobs.map((job) => job.title))].sort();
     expect(owners.length, name).toBeLessThanOrEqual(1);
     if (had(name).length > 0) expect(owners, name).toHaveLength(1);
-    if (doubts.length === 0) expect(titles, name).toEqual(had(name));
+    if (ambiguities.length === 0) expect(titles, name).toEqual(had(name));
   }
 }
 

@@ -1,21 +1,21 @@
 import { groupBy } from '../../common/collections.js';
 import { combineQueries } from '../../sqlserver/catalog/selection/combine-queries.js';
 import type { Job } from '../job.js';
-import { type Doubt, type Group, groupDatabases, isPattern, isSystem, matches } from './group-databases.js';
+import { type Ambiguity, type Group, groupDatabases, isPattern, isSystem, matches } from './group-databases.js';
 import { findRegions, type Member, type Region } from './regions.js';
 
 /** The databases and jobs that become one policy. With a `query`, it has no `databases`. */
-export interface Share extends Group<Job> {
+export interface PolicyScope extends Group<Job> {
   label: string;
   query?: string;
 }
 
 /** Jobs may overlap in any way, but a database has one policy. This divides one server's databases to fit. */
-export function divideDatabases(jobs: Job[]): { shares: Share[]; doubts: Doubt[] } {
-  const { regions, doubts } = findRegions(jobs);
+export function divideDatabases(jobs: Job[]): { scopes: PolicyScope[]; ambiguities: Ambiguity[] } {
+  const { regions, ambiguities } = findRegions(jobs);
   const cells = regions.map((region) => {
     const grouped = groupMembers(region.members, (name) => !isSystem(name));
-    doubts.push(...grouped.doubts);
+    ambiguities.push(...grouped.ambiguities);
     return grouped.groups.flatMap(oneForEachName);
   });
   const keyOf = ({ databases, except, jobs: own }: Group<Job>): string =>
@@ -45,26 +45,26 @@ export function divideDatabases(jobs: Job[]): { shares: Share[]; doubts: Doubt[]
     isSystem,
   ).groups;
   return {
-    shares: [
+    scopes: [
       ...regions.flatMap((region, index) =>
         join(parted[index]?.filter((group) => !isCommon(group))).map((group) => asQuery(group, region)),
       ),
       ...[...join(parted[0]?.filter(isCommon)), ...system].map((group) => ({ ...group, label: labelOf(group) })),
     ],
-    doubts,
+    ambiguities,
   };
 }
 
 function groupMembers(
   members: Member[],
   isWanted: (name: string) => boolean,
-): { groups: Group<Job>[]; doubts: Doubt[] } {
-  const { groups, doubts } = groupDatabases(
+): { groups: Group<Job>[]; ambiguities: Ambiguity[] } {
+  const { groups, ambiguities } = groupDatabases(
     members.map(({ job, selection: { include, exclude } }) => {
       return { job, selection: { include: include.filter(isWanted), exclude: exclude.filter(isWanted) } };
     }),
   );
-  return { groups: groups.map((group) => ({ ...group, jobs: group.jobs.map(({ job }) => job) })), doubts };
+  return { groups: groups.map((group) => ({ ...group, jobs: group.jobs.map(({ job }) => job) })), ambiguities };
 }
 
 function isNamed({ databases }: Group<Job>): boolean {
@@ -86,7 +86,7 @@ function setApart(groups: Group<Job>[], named: Group<Job>[]): Group<Job>[] {
   );
 }
 
-function asQuery(group: Group<Job>, { label, within, without }: Region): Share {
+function asQuery(group: Group<Job>, { label, within, without }: Region): PolicyScope {
   const query = combineQueries({ within, without, names: group.databases });
   return {
     ...group,

@@ -13,11 +13,11 @@ export interface Group<Job> {
  * Two patterns or queries that may match the same database, whose mix of jobs no policy would have. The user is asked
  * to review it.
  */
-export type Doubt = [string, string];
+export type Ambiguity = [string, string];
 
 interface Grouping<Job> {
   groups: Group<Job>[];
-  doubts: Doubt[];
+  ambiguities: Ambiguity[];
 }
 
 interface Selecting {
@@ -31,7 +31,7 @@ interface Selecting {
 export function groupDatabases<Job extends Selecting>(jobs: Job[]): Grouping<Job> {
   const mentioned = jobs.flatMap(({ selection }) => [...selection.include, ...selection.exclude]);
   const items = [...groupBy(mentioned, (item) => item.toLowerCase()).values()].flatMap((same) => same.slice(0, 1));
-  const { groups, doubts } = groupPatterns(items.filter(isPattern), jobs);
+  const { groups, ambiguities } = groupPatterns(items.filter(isPattern), jobs);
   const exact: Group<Job>[] = [];
   for (const name of items.filter((item) => !isPattern(item))) {
     const own = jobsOf([name], jobs);
@@ -43,7 +43,7 @@ export function groupDatabases<Job extends Selecting>(jobs: Job[]): Grouping<Job
       else exact.push({ databases: [name], except: [], jobs: own });
     }
   }
-  return { groups: [...groups.reverse(), ...exact], doubts };
+  return { groups: [...groups.reverse(), ...exact], ambiguities };
 }
 
 function groupPatterns<Job extends Selecting>(patterns: string[], jobs: Job[]): Grouping<Job> {
@@ -51,7 +51,7 @@ function groupPatterns<Job extends Selecting>(patterns: string[], jobs: Job[]): 
   const narrowestFirst = patterns.toSorted((a, b) => depth(b) - depth(a));
   const used = narrowestFirst.filter((pattern) => jobsOf([pattern], jobs).length > 0);
   const groups: Group<Job>[] = [];
-  const doubts: Doubt[] = [];
+  const ambiguities: Ambiguity[] = [];
   for (const [index, pattern] of used.entries()) {
     const own = jobsOf([pattern], jobs);
     const except: string[] = [];
@@ -64,18 +64,19 @@ function groupPatterns<Job extends Selecting>(patterns: string[], jobs: Job[]): 
       const isWanted = (later: string): boolean =>
         overlap(later, pattern) && overlap(later, other) && jobsOf([pattern, other, later], jobs).length > 0;
       if (shared.length === 0 && !used.slice(0, index).includes(other) && used.slice(index + 1).some(isWanted)) {
-        doubts.push([pattern, other]);
+        ambiguities.push([pattern, other]);
         continue;
       }
       if (rank >= 0 || shared.length === 0) except.push(other);
-      if (shared.length > 0 && !same(shared, rank >= 0 ? jobsOf([other], jobs) : own)) doubts.push([pattern, other]);
+      if (shared.length > 0 && !same(shared, rank >= 0 ? jobsOf([other], jobs) : own))
+        ambiguities.push([pattern, other]);
     }
     const outside = (group: Group<Job>): string[] => except.filter((other) => !group.databases.includes(other));
     const twin = groups.find((group) => same(group.jobs, own) && same(group.except, outside(group)));
     if (twin) twin.databases = [...twin.databases.filter((other) => !covers(pattern, other)), pattern];
     else groups.push({ databases: [pattern], except, jobs: own });
   }
-  return { groups, doubts };
+  return { groups, ambiguities };
 }
 
 /** The jobs that work on whatever matches all of `items`. */

@@ -1,7 +1,7 @@
 import { groupBy, unique } from '../../common/collections.js';
 import { inGroupsQuery, OUTSIDE_GROUPS_QUERY } from '../../sqlserver/catalog/selection/selection-queries.js';
 import type { Job, Selection } from '../job.js';
-import { type Doubt, groupDatabases, isPattern } from './group-databases.js';
+import { type Ambiguity, groupDatabases, isPattern } from './group-databases.js';
 
 /** A job, with the names and patterns that it works on within one region. */
 export interface Member {
@@ -22,7 +22,7 @@ export interface Region {
 
 interface Division {
   regions: Region[];
-  doubts: Doubt[];
+  ambiguities: Ambiguity[];
 }
 
 /** Divides a server by what only the server can tell: a database's availability group, and what queries find. */
@@ -46,7 +46,7 @@ function membersOf(jobs: Job[], found: Job[]): Member[] {
 function byGroups(jobs: Job[]): Division {
   const inGroups = jobs.filter((job) => !job.selection.isOutsideGroups);
   const claims = inGroups.flatMap((job) => (job.selection.groups ? { job, selection: job.selection.groups } : []));
-  const { groups, doubts } = groupDatabases(claims);
+  const { groups, ambiguities } = groupDatabases(claims);
   const named = groups.flatMap(({ databases }) => databases.filter((name) => !isPattern(name)));
   const regions = groups.map(({ databases, except, jobs: own }): Region => {
     const found = own.map(({ job }) => job);
@@ -66,7 +66,7 @@ function byGroups(jobs: Job[]): Division {
   }
   return {
     regions,
-    doubts: doubts.map(([one, other]) => [`the availability groups ${one}`, other]),
+    ambiguities: ambiguities.map(([one, other]) => [`the availability groups ${one}`, other]),
   };
 }
 
@@ -77,13 +77,13 @@ function byGroups(jobs: Job[]): Division {
  */
 function byQueries(jobs: Job[]): Division {
   let parts = [{ within: [] as string[], without: [] as string[], found: [] as Job[] }];
-  const doubts: Doubt[] = [];
+  const ambiguities: Ambiguity[] = [];
   const queryOf = (some: Job[]): string => `the query of ${unique(some.map((job) => job.title)).join(' and ')}`;
   for (const [query, own] of groupBy(jobs, (job) => job.selection.query)) {
     if (query === undefined) continue;
     parts = parts.flatMap(({ within, without, found }) => {
       if (own.every((job) => found.some((other) => workOf(other) === workOf(job)))) {
-        doubts.push([queryOf(found), queryOf(own)]);
+        ambiguities.push([queryOf(found), queryOf(own)]);
         return { within, without, found };
       }
       return [
@@ -95,7 +95,7 @@ function byQueries(jobs: Job[]): Division {
   const regions = parts.map(({ within, without, found }) => {
     return { label: within.length > 0 ? 'query' : 'other', within, without, members: membersOf(jobs, found) };
   });
-  return { regions, doubts };
+  return { regions, ambiguities };
 }
 
 function workOf(job: Job): string {

@@ -1,6 +1,6 @@
 import { unique } from '../../common/collections.js';
 import type { BackupKey, Job, Written } from '../job.js';
-import type { Share } from './divide-databases.js';
+import type { PolicyScope } from './divide-databases.js';
 import { durationText } from './draft.js';
 import { isSystem } from './group-databases.js';
 import type { Stores } from './write-stores.js';
@@ -13,7 +13,7 @@ interface WrittenPolicy {
 const TYPES: BackupKey[] = ['full', 'differential', 'log'];
 
 /** Merges the jobs that work on one group of databases. Where they differ, the safer setting or the full's wins. */
-export function writePolicy(group: Share, stores: Stores): WrittenPolicy | undefined {
+export function writePolicy(group: PolicyScope, stores: Stores): WrittenPolicy | undefined {
   const notes: string[] = [];
   const isOfSystem = group.databases.length > 0 && group.databases.every(isSystem);
   const jobs = chooseJobs(group.jobs, isOfSystem, notes);

@@ -18,8 +18,8 @@ export function writeYaml(draft: Draft): Imported {
   const stores = writeStores(draft);
   const policies = new Map<string, Entry>();
   for (const [server, jobs] of groupBy(draft.jobs, (job) => job.server ?? `following ${job.folders[0]?.path}`)) {
-    const { shares, doubts } = divideDatabases(jobs);
-    for (const group of shares) {
+    const { scopes, ambiguities } = divideDatabases(jobs);
+    for (const group of scopes) {
       const policy = writePolicy(group, stores);
       const name = freeName(`${jobs[0]?.server ?? 'follow'}-${group.label}`, policies);
       if (policy) policies.set(name, { section: 'policies', name, ...policy });
@@ -28,11 +28,11 @@ export function writeYaml(draft: Draft): Imported {
         review(draft, message, 'Add a policy for them.');
       }
     }
-    for (const [one, other] of doubts) {
+    for (const [one, other] of ambiguities) {
       const message = `On ${server}, a database that matches both ${one} and ${other} had a mix of jobs that no policy has.`;
       review(draft, message, 'If there is one, name it in a policy of its own.');
     }
-    if (shares.filter(({ query }) => query !== undefined).length > 1) {
+    if (scopes.filter(({ query }) => query !== undefined).length > 1) {
       const message = `On ${server}, queries keep the policies apart, and some of them may find no database.`;
       review(draft, message, '`powerbak status` names such a policy. Delete it, unless it is to have one later.');
     }

@@ -59,7 +59,7 @@ export function queueNotices(notify: Notifier, log: Logger): NoticeQueue {
       if (troublesOf(problems) !== (told?.troubles ?? '') || isRoutineDue || isRetryDue) send(latest);
       // Someone may know of an objective that is no problem just now, as after a restart. Its end is still news.
       else if (told && !told.hasFailed && unmet !== unmetBefore)
-        start(desired, { results: [], problems, status, isOnlyForNews: true });
+        start(desired, { results: [], problems, status, onlyIfChanged: true });
     },
     async close() {
       await sending;

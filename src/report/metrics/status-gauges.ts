@@ -13,7 +13,7 @@ interface StatusGauge {
   name: string;
   help: string;
   labelNames: string[];
-  /** `inGrace` holds the unmet objectives that the loop does not report yet, to give them time to be met. */
+  /** `inGrace` holds the unmet objectives that the loop is still giving time to be met. */
   samples(status: EstateStatus, inGrace: ReadonlySet<Objective>): Sample[];
 }
 

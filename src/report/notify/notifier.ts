@@ -19,7 +19,7 @@ interface Occasion extends RunReport {
   /**
    * Set for a report that is not the end of a run. Even `when: always` then hears only of problems that start or end.
    */
-  isOnlyForNews?: boolean;
+  onlyIfChanged?: boolean;
 }
 
 const TIMEOUT = 15 * SECOND;
@@ -47,7 +47,7 @@ export function createNotifier({
     const changes = compareProblems(told.get(name) ?? (path ? await load(path) : []), report);
     const isWorthTelling = changes.started.length + changes.ended.length > 0;
     const hasWorked = report.results.some((result) => result.outcome === 'done');
-    const isRoutine = !report.isOnlyForNews && (when === 'always' || (when === 'change' && hasWorked));
+    const isRoutine = !report.onlyIfChanged && (when === 'always' || (when === 'change' && hasWorked));
     if (isWorthTelling || isRoutine) await send(notification, noticeOf(report, changes));
     // This is recorded only after sending, so that a notice that failed is sent next time.
     told.set(name, [...changes.started, ...changes.lasting]);

@@ -4,7 +4,7 @@ import { MINUTE, SECOND } from '../../common/units.js';
 import type { BackupHeader } from '../../media/backup-file.js';
 import { readHeader } from '../../sqlserver/catalog/backups/read-header.js';
 import { type HistoryEntry, readHistory } from '../../sqlserver/catalog/backups/read-history.js';
-import { readLatestMark } from '../../sqlserver/catalog/backups/read-marks.js';
+import { readLatestMark } from '../../sqlserver/catalog/backups/read-latest-mark.js';
 import { noLogSinceCondition } from '../../sqlserver/catalog/recheck.js';
 import { createFolder, deleteFile, listFolder, pathKind } from '../../sqlserver/files/server-files.js';
 import { guardedBatch, guardOutcome } from '../../sqlserver/guarded-batch.js';

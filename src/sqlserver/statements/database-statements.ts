@@ -17,13 +17,13 @@ export function evictStatement(database: string, graceMilliseconds: number): str
 }
 
 /** A condition: the database is online and single-user. */
-export function isShutCondition(database: string): string {
+export function isSingleUserCondition(database: string): string {
   return `EXISTS (SELECT 1 FROM sys.databases WHERE name = ${quoteText(database)} AND state = 0 AND user_access = 1)`;
 }
 
 /** Undoes an eviction. It does nothing to a database that is restoring or already open to all. */
 export function readmitStatement(database: string, before: UserAccess = 'multi'): string {
-  return `IF ${isShutCondition(database)}
+  return `IF ${isSingleUserCondition(database)}
   ALTER DATABASE ${quoteName(database)} SET ${before.toUpperCase()}_USER WITH ROLLBACK IMMEDIATE;`;
 }
 

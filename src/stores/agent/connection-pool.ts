@@ -50,13 +50,13 @@ async function connectTo(address: AgentAddress, { host, port, servername }: Conn
   }, HANDSHAKE_TIMEOUT).unref();
   await once(socket, 'secureConnect').finally(() => clearTimeout(timer));
   agentChainEnds.set(address.url, chainEnd(socket));
-  const error = distrust(address, socket);
+  const error = trustError(address, socket);
   if (!error) return socket.setNoDelay(true).ref();
   socket.destroy();
   throw error;
 }
 
-function distrust({ name, ca, fingerprint }: AgentAddress, socket: TLSSocket): PowerbakError | undefined {
+function trustError({ name, ca, fingerprint }: AgentAddress, socket: TLSSocket): PowerbakError | undefined {
   const shown = plainFingerprint(socket.getPeerCertificate().fingerprint256 ?? '');
   if (fingerprint !== undefined && shown !== fingerprint) {
     return new PowerbakError(

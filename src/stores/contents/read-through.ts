@@ -1,7 +1,7 @@
 import type { Store } from '../store.js';
 import { digestSource } from '../transfer/digest-source.js';
 import type { Digest, ReadOptions } from '../transfer/transfer-end.js';
-import { reach } from './reach.js';
+import { transferEndOf } from './transfer-end-of.js';
 
 export interface ReadThroughOptions extends ReadOptions {
   /** Bytes a second, for all such readings of the store together. Copies have a limit of their own. */
@@ -13,7 +13,7 @@ export interface ReadThroughOptions extends ReadOptions {
  * the store, the agent reads it.
  */
 export async function readThrough(store: Store, path: string, options: ReadThroughOptions): Promise<Digest> {
-  const end = reach(store, path);
+  const end = transferEndOf(store, path);
   const lane = options.bandwidth === undefined ? undefined : { id: `read ${end.id}`, rate: options.bandwidth };
   return (
     (await end.courier?.readThrough(path, lane, options)) ??

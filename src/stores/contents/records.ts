@@ -4,7 +4,7 @@ import { formatBytes, MINUTE } from '../../common/units.js';
 import { MissingFileError, type Store } from '../store.js';
 import { copyBytesTo } from '../transfer/copy-bytes.js';
 import type { OpenSink, OpenSource } from '../transfer/transfer-end.js';
-import { reach } from './reach.js';
+import { transferEndOf } from './transfer-end-of.js';
 
 // A record is a small file of powerbak's own. It travels as any other file does, so every agent can keep one.
 
@@ -12,7 +12,7 @@ const LARGEST_RECORD = 64 * 1024 * 1024;
 
 /** Writes a record, or replaces it in one step. Throws `LockedFileError` if a different one is there and has to stay. */
 export async function writeRecord(store: Store, path: string, bytes: Buffer, signal?: AbortSignal): Promise<void> {
-  const end = reach(store, path);
+  const end = transferEndOf(store, path);
   checkSize(path, bytes.length);
   signal?.throwIfAborted();
   if (end.put) return end.put(path, bytes);
@@ -34,7 +34,7 @@ export async function writeRecord(store: Store, path: string, bytes: Buffer, sig
 export async function readRecord(store: Store, path: string, signal?: AbortSignal): Promise<Buffer | undefined> {
   // Longer than a store's own deadlines, which say more about what hangs.
   const options = { compress: false, stallTimeout: 1.5 * silenceLimit(), signal };
-  const source = reach(store, path).source(path, options);
+  const source = transferEndOf(store, path).source(path, options);
   const chunks: Buffer[] = [];
   const open: OpenSink = async ({ size }) => {
     checkSize(path, size);

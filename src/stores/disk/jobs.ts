@@ -4,8 +4,8 @@ import { readLocalBackupFile } from '../../media/read-local-backup-file.js';
 import { checkRoot, entryAt, type Folder, factsOf, locate, versionOf } from '../folder/folder.js';
 import { listFolder } from '../folder/list-folder.js';
 import { flushFolder, publishFile } from '../folder/publish-file.js';
+import { retryWhileHeld } from '../folder/retry-while-held.js';
 import { makeFolder, shareWithFolder } from '../folder/share-with-folder.js';
-import { whenLetGo } from '../folder/when-let-go.js';
 import type { ListRequest } from '../store.js';
 import { type Clone, cloneBelow, deleteClones, flushClones, stateOfClones, tryCloning } from './clones.js';
 import { closeFile, fileFor, openFile } from './open-files.js';
@@ -27,7 +27,7 @@ export const READS = {
       onProgress: (files) => progress(files.length < PAGE ? undefined : files.splice(0)),
     }),
   readHeader: (progress: Progress, folder: Folder, path: string) =>
-    whenLetGo('header', async () => readLocalBackupFile((await locate(folder, path)).file, progress), progress),
+    retryWhileHeld('header', async () => readLocalBackupFile((await locate(folder, path)).file, progress), progress),
   checkRoot: (_: Progress, folder: Folder) => checkRoot(folder),
   locate: (_: Progress, folder: Folder, path: string) => locate(folder, path),
   entryAt: (_: Progress, root: string, file: string) => entryAt(root, file),
@@ -59,8 +59,9 @@ const WRITES = {
       progress();
     }
   },
-  rename: (progress: Progress, from: string, to: string) => whenLetGo('rename', () => fs.rename(from, to), progress),
-  unlink: (progress: Progress, path: string) => whenLetGo('unlink', () => fs.unlink(path), progress),
+  rename: (progress: Progress, from: string, to: string) =>
+    retryWhileHeld('rename', () => fs.rename(from, to), progress),
+  unlink: (progress: Progress, path: string) => retryWhileHeld('unlink', () => fs.unlink(path), progress),
   rmdir: (_: Progress, path: string) => fs.rmdir(path),
   deleteTree: (_: Progress, path: string) => fs.rm(path, { recursive: true, force: true }),
   writeFlushed: (_: Progress, path: string, text: string) =>
@@ -101,7 +102,7 @@ const COPYING = {
 };
 
 async function withFile<T>(path: string, flags: string, use: (file: fs.FileHandle) => Promise<T>): Promise<T> {
-  const file = await whenLetGo('open', () => fs.open(path, flags));
+  const file = await retryWhileHeld('open', () => fs.open(path, flags));
   return use(file).finally(() => file.close());
 }
 

@@ -1,15 +1,15 @@
 import { randomUUID } from 'node:crypto';
 import { type FileHandle, open } from 'node:fs/promises';
 import { PowerbakError } from '../../common/errors.js';
+import { retryWhileHeld } from '../folder/retry-while-held.js';
 import { shareWithFolder } from '../folder/share-with-folder.js';
-import { whenLetGo } from '../folder/when-let-go.js';
 
 /** The child's open files. Keys are random, so that one from a child that has died matches nothing in the next. */
 export const openFiles = new Map<string, FileHandle>();
 
 export async function openFile(path: string, flags: string): Promise<string> {
   const key = randomUUID();
-  const handle = await whenLetGo('open', () => open(path, flags));
+  const handle = await retryWhileHeld('open', () => open(path, flags));
   if (flags === 'wx')
     await shareWithFolder(handle, path).catch((error) => handle.close().then(() => Promise.reject(error)));
   openFiles.set(key, handle);

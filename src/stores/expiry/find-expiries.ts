@@ -79,7 +79,7 @@ function ofCredentials(access: StoreAccess): Found[] {
   if (access.kind === 'azure' && access.sasToken) {
     const token = new URLSearchParams(readSecret(access.sasToken));
     // `se` is the token's end, and `ske` that of a user delegation key, which may be earlier. A token with a stored
-    // access policy has neither.
+    // access policy may have neither.
     const ends = ['se', 'ske'].map((key) => Date.parse(token.get(key) ?? '')).filter(Number.isFinite);
     const hint = "Issue a new token. If SQL Server's CREDENTIAL has the same one, replace that too.";
     return ends.length > 0 ? [{ what: 'SAS token', at: Math.min(...ends), hint }] : [];

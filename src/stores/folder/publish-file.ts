@@ -2,11 +2,11 @@ import { link, lstat, open, rename, unlink } from 'node:fs/promises';
 import { dirname } from 'node:path';
 import { codeOf } from '../../common/errors.js';
 import { ifMissing } from './folder.js';
-import { whenLetGo } from './when-let-go.js';
+import { retryWhileHeld } from './retry-while-held.js';
 
 /** Gives a flushed file its name. Returns false if another writer got there first and `replace` is not set. */
 export async function publishFile(partial: string, file: string, replace: boolean): Promise<boolean> {
-  if (replace) await whenLetGo('publish', () => rename(partial, file));
+  if (replace) await retryWhileHeld('publish', () => rename(partial, file));
   else if (!(await renameIfFree(partial, file))) return false;
   await flushFolder(dirname(file));
   return true;
@@ -15,15 +15,15 @@ export async function publishFile(partial: string, file: string, replace: boolea
 /** Renames without overwriting, by making a hard link, which fails if the name is taken. */
 async function renameIfFree(from: string, to: string): Promise<boolean> {
   try {
-    await whenLetGo('publish', () => link(from, to));
+    await retryWhileHeld('publish', () => link(from, to));
   } catch (error) {
     if (codeOf(error) === 'EEXIST' || (await lstat(to).catch(ifMissing))) return false;
     // Many shares, and exFAT, have no hard links.
-    await whenLetGo('publish', () => rename(from, to));
+    await retryWhileHeld('publish', () => rename(from, to));
     return true;
   }
   // The file is in place. If its partial name cannot be removed now, it is cleared away later with other leftovers.
-  await whenLetGo('publish', () => unlink(from)).catch(() => {});
+  await retryWhileHeld('publish', () => unlink(from)).catch(() => {});
   return true;
 }
 

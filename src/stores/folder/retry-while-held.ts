@@ -12,7 +12,7 @@ const gaveUpAt = new Map<string, number>();
  * Retries for three seconds while a virus scanner or an indexer holds the file. If that fails, calls of the same `kind`
  * retry only briefly for the next minute: the cause may be a lasting one, and there may be thousands of files.
  */
-export async function whenLetGo<T>(kind: string, call: () => Promise<T>, alive?: () => void): Promise<T> {
+export async function retryWhileHeld<T>(kind: string, call: () => Promise<T>, alive?: () => void): Promise<T> {
   for (let tries = 0; ; tries++) {
     try {
       return await call();
