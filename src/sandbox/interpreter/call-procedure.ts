@@ -3,7 +3,7 @@ import { checkReadable, may } from '../engine/sessions.js';
 import { evaluate } from '../query/run-query.js';
 import { assign } from '../sql/convert.js';
 import { sqlError } from '../sql/errors.js';
-import { parseParameters } from '../sql/parse-batch.js';
+import { parseParameters } from '../sql/parser/parse-batch.js';
 import type { Argument, StatementOf } from '../sql/syntax.js';
 import { type Column, INT, type Typed } from '../sql/types.js';
 import { AGENT_PROCEDURES } from './agent-procedures.js';

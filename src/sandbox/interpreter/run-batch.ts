@@ -2,7 +2,7 @@ import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import type { Session } from '../engine/state.js';
 import { holds } from '../query/run-query.js';
 import { SqlError } from '../sql/errors.js';
-import { parseBatch } from '../sql/parse-batch.js';
+import { parseBatch } from '../sql/parser/parse-batch.js';
 import type { Statement, StatementOf } from '../sql/syntax.js';
 import type { Column, Typed } from '../sql/types.js';
 import { type Frame, newFrame } from './frame.js';

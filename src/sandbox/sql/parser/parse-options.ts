@@ -1,6 +1,6 @@
+import type { Expression, Option } from '../syntax.js';
 import type { Cursor } from './cursor.js';
 import { parseConstant, textLiteral } from './parse-literal.js';
-import type { Expression, Option } from './syntax.js';
 
 export function parseWith(cursor: Cursor): Option[] {
   return cursor.accept('WITH') ? cursor.list(() => parseOption(cursor)) : [];

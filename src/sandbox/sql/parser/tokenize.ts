@@ -1,4 +1,4 @@
-import { sqlError } from './errors.js';
+import { sqlError } from '../errors.js';
 
 export interface Token {
   kind: 'word' | 'quoted' | 'variable' | 'text' | 'unicode' | 'number' | 'binary' | 'symbol' | 'end';

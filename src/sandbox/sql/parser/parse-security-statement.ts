@@ -1,6 +1,6 @@
+import type { Option, SecurityCommand } from '../syntax.js';
 import type { Cursor } from './cursor.js';
 import { parseConstant, textLiteral } from './parse-literal.js';
-import type { Option, SecurityCommand } from './syntax.js';
 
 /** A statement about logins, users, roles or owners, if one follows the verb. */
 export function parseSecurity(cursor: Cursor, verb: string): SecurityCommand | undefined {

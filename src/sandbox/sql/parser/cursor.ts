@@ -1,5 +1,5 @@
-import { sqlError } from './errors.js';
-import type { Name, Query } from './syntax.js';
+import { sqlError } from '../errors.js';
+import type { Name, Query } from '../syntax.js';
 import { END, type Token, tokenize } from './tokenize.js';
 
 const RESERVED = new Set(

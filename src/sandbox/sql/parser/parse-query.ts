@@ -1,7 +1,7 @@
+import type { Condition, Expression, Join, Name, Query, Select, SelectItem, TableSource } from '../syntax.js';
 import type { Cursor } from './cursor.js';
 import { parseCondition, parseExpression, parseExpressions, parseOrder } from './parse-expression.js';
 import { parseConstant, textLiteral } from './parse-literal.js';
-import type { Condition, Expression, Join, Name, Query, Select, SelectItem, TableSource } from './syntax.js';
 
 const TABLE_HINTS = ['NOLOCK', 'READUNCOMMITTED', 'READPAST', 'ROWLOCK', 'UPDLOCK', 'HOLDLOCK', 'TABLOCK', 'TABLOCKX'];
 

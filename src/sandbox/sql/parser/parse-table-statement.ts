@@ -1,5 +1,6 @@
+import { sqlError } from '../errors.js';
+import type { ColumnDefinition, Statement } from '../syntax.js';
 import type { Cursor } from './cursor.js';
-import { sqlError } from './errors.js';
 import { parseExpression } from './parse-expression.js';
 import { parseType } from './parse-literal.js';
 import {
@@ -11,7 +12,6 @@ import {
   parseWhere,
   skipTableHints,
 } from './parse-query.js';
-import type { ColumnDefinition, Statement } from './syntax.js';
 
 export function parseInsert(cursor: Cursor, parseStatement: () => Statement): Statement {
   cursor.accept('INTO');

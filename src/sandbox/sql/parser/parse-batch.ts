@@ -1,5 +1,7 @@
+import { sqlError } from '../errors.js';
+import type { Batch, Statement } from '../syntax.js';
+import type { Column } from '../types.js';
 import { type Cursor, cursorOver } from './cursor.js';
-import { sqlError } from './errors.js';
 import {
   parseBackup,
   parseCheckDatabase,
@@ -23,8 +25,6 @@ import {
   parseInsert,
   parseUpdate,
 } from './parse-table-statement.js';
-import type { Batch, Statement } from './syntax.js';
-import type { Column } from './types.js';
 
 const CACHED_BATCHES = 500;
 const cache = new Map<string, Batch>();

@@ -1,8 +1,8 @@
+import { sqlError } from '../errors.js';
+import type { Call, Condition, Expression, Ordering } from '../syntax.js';
+import { INT } from '../types.js';
 import type { Cursor } from './cursor.js';
-import { sqlError } from './errors.js';
 import { parseConstant, parseType, textLiteral } from './parse-literal.js';
-import type { Call, Condition, Expression, Ordering } from './syntax.js';
-import { INT } from './types.js';
 
 const SUMS = ['+', '-', '&', '|', '^'];
 const PRODUCTS = ['*', '/', '%'];

@@ -1,6 +1,6 @@
+import type { Alteration, FileGroup, Option, Statement } from '../syntax.js';
 import type { Cursor } from './cursor.js';
 import { parseOptionList, parseWith } from './parse-options.js';
-import type { Alteration, FileGroup, Option, Statement } from './syntax.js';
 
 const BARE_SETTINGS = [
   'SINGLE_USER',

@@ -1,8 +1,8 @@
+import { sqlError } from '../errors.js';
+import type { Argument, Statement } from '../syntax.js';
 import type { Cursor } from './cursor.js';
-import { sqlError } from './errors.js';
 import { parseExpression } from './parse-expression.js';
 import { parseConstantOrName } from './parse-literal.js';
-import type { Argument, Statement } from './syntax.js';
 
 const SESSION_OPTIONS = new Set(
   `ANSI_DEFAULTS ANSI_NULLS ANSI_NULL_DFLT_ON ANSI_PADDING ANSI_WARNINGS ARITHABORT CONCAT_NULL_YIELDS_NULL

@@ -1,7 +1,7 @@
+import type { Device, Statement } from '../syntax.js';
 import type { Cursor } from './cursor.js';
 import { parseConstant, parseConstantOrName } from './parse-literal.js';
 import { parseWith } from './parse-options.js';
-import type { Device, Statement } from './syntax.js';
 
 export function parseBackup(cursor: Cursor): Statement {
   if (cursor.accept('CERTIFICATE')) {

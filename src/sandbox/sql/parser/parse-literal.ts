@@ -1,7 +1,7 @@
-import { toCodePage } from './convert.js';
+import { toCodePage } from '../convert.js';
+import type { Expression } from '../syntax.js';
+import { FLOAT, INT, MAX, NULL, type SqlType, type Typed, typeNamed, wide } from '../types.js';
 import type { Cursor } from './cursor.js';
-import type { Expression } from './syntax.js';
-import { FLOAT, INT, MAX, NULL, type SqlType, type Typed, typeNamed, wide } from './types.js';
 
 export function textLiteral(value: string, name = 'nvarchar'): Expression {
   return { kind: 'literal', value, type: typeNamed(name, [value.length > 4000 ? MAX : Math.max(1, value.length)]) };
