@@ -1,4 +1,4 @@
-# Two real SQL Servers that share a backup folder, for the tests in test/e2e. See docs/selftest.md.
+# Two real SQL Servers that share a backup folder, for the tests in test/e2e. See CONTRIBUTING.md.
 # Starting them accepts Microsoft's licence for the Developer edition.
 x-server: &server
   image: mcr.microsoft.com/mssql/server:${MSSQL_VERSION:-2022}-latest

@@ -18,7 +18,7 @@ const below = (folder, pattern) =>
     .map((name) => `${folder}/${name}`);
 const captures = (text, pattern) => [...text.matchAll(pattern)].map(([, capture]) => capture);
 const prose = (page) => read(page).replace(/^ *```.*?^ *```/gms, '');
-const PAGES = ['README.md', ...below('docs', /\.md$/)];
+const PAGES = ['README.md', 'CONTRIBUTING.md', ...below('docs', /\.md$/)];
 
 test('problems.md has one row for each code in src, and no other', () => {
   const sources = below('src', /^(?!sandbox).*\.ts$/).map(read);

@@ -13,7 +13,7 @@ const installed = process.env.POWERBAK_OBJECT_SERVERS;
 
 export const hasObjectServers = installed !== undefined;
 
-if (!hasObjectServers && process.env.CI) throw new Error('Set POWERBAK_OBJECT_SERVERS; see docs/stores.md.');
+if (!hasObjectServers && process.env.CI) throw new Error('Set POWERBAK_OBJECT_SERVERS; see CONTRIBUTING.md.');
 
 const AZURE_ACCOUNT = 'powerbak';
 const AZURE_KEY = Buffer.from('a key for tests').toString('base64');
@@ -53,7 +53,7 @@ function serve(program, args, env = {}) {
       resolve(`http://${address}`);
     };
     for (const stream of [child.stdout, child.stderr]) stream.on('data', onText);
-    child.on('error', reject).on('close', () => reject(new Error(`${program} ended; see docs/stores.md: ${output}`)));
+    child.on('error', reject).on('close', () => reject(new Error(`${program} ended; see CONTRIBUTING.md: ${output}`)));
   };
   if (!servers.has(program)) servers.set(program, new Promise(start));
   return servers.get(program);
