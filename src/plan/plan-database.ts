@@ -3,6 +3,7 @@ import { intervalsOf } from '../inventory/intervals.js';
 import type { Instance, ManagedDatabase } from '../inventory/managed-database.js';
 import { isPassive, standbyKey } from '../inventory/names.js';
 import { type Backup, isKnown } from '../inventory/observed-state.js';
+import { describeState } from '../sqlserver/catalog/read-catalog.js';
 import { isUsableStore, optionProblems } from './backups/backup-settings.js';
 import { dueBackups, hasFailed, type Needs, UNPROTECTED } from './backups/due-backups.js';
 import { planBackups, planRecoveryModel, reportNoChain } from './backups/plan-backups.js';
@@ -114,7 +115,7 @@ function notOnline(db: ManagedDatabase, { server, database }: Instance): Problem
   return {
     ...where,
     severity: isHarmless ? 'warning' : 'error',
-    message: `It is ${database.state === 'standby' ? 'a standby' : database.state}, so it cannot be backed up. Its backups and standbys are left alone.`,
+    message: `It is ${describeState(database.state)}, so it cannot be backed up. Its backups and standbys are left alone.`,
     hint: 'Bring it online, or add it to except.',
   };
 }

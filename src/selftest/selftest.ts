@@ -70,9 +70,9 @@ function planFor(site: Site, chosen: Experiment[], runnable: Experiment[], earli
   };
 }
 
-function describeHost({ role, info: { major, edition, dataFolder, isSysadmin }, build }: Host): SelftestServer {
+function describeHost({ role, info: { major, editionName, dataFolder, isSysadmin }, build }: Host): SelftestServer {
   const system = isWindowsPath(dataFolder) ? 'Windows' : 'Linux';
-  return { role, release: releaseName(major), build, edition, system, isSysadmin };
+  return { role, release: releaseName(major), build, edition: editionName, system, isSysadmin };
 }
 
 async function runAll(

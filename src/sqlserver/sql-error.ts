@@ -1,3 +1,4 @@
+import { unique } from '../common/collections.js';
 import { PowerbakError } from '../common/errors.js';
 
 export interface SqlMessage {
@@ -54,12 +55,16 @@ const FAILURES = {
   'newer-version': [[3169, 3168, 3255], 'A backup never restores on an older version. Use a newer server.'],
   'needs-upgrade': [[3180, 3419], 'A newer server cannot keep an older database readable. Use mode: norecovery.'],
   certificate: [
-    [33111, 3096, 15151, 33101],
+    [33111, 15151, 33101],
     'Restore the certificate and its private key into master on that server. To back up with it, the login needs VIEW DEFINITION on it.',
+  ],
+  'certificate-expired': [
+    [3096],
+    'Create a new certificate, copy it to the servers that restore these backups, and name it in options.encryption. Keep the old one, which older backups need.',
   ],
   permission: [
     [3110, 262, 229, 297, 300, 916, 2571, 5011, 7983, 15247],
-    'Grant the login the permissions that the README lists.',
+    'Grant the login the permissions that docs/permissions.md lists.',
   ],
   login: [[18456, 18452, 18486, 18487, 18488], 'Check the user and the password.'],
   'no-space': [[3257, 3442, 1105, 9002, 5149], 'Free some space on that volume, or declare another folder.'],
@@ -117,7 +122,8 @@ export function sqlErrorFrom(messages: readonly SqlMessage[]): SqlError {
   const causes = messages.filter(({ number }) => number !== STATEMENT_ENDED);
   const text = (causes.length > 0 ? causes : messages).map(({ number, message }) => `${message} (error ${number})`);
   const hint = failure ? FAILURES[failure][1] : "Look in the server's error log for the cause.";
-  return new SqlError(failure ?? 'unknown', text.join(' '), hint, numbers);
+  // Each statement of a batch may fail in the same way.
+  return new SqlError(failure ?? 'unknown', unique(text).join(' '), hint, numbers);
 }
 
 function classify({ number, message }: SqlMessage): keyof typeof FAILURES | undefined {

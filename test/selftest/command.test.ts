@@ -1,6 +1,7 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { EXPERIMENTS } from '../../src/selftest/experiments/all.js';
 import { startEstate } from '../support/estate.js';
 import { atBatch, everything, FLAGS, tryOnly } from './estate.js';
 
@@ -13,6 +14,8 @@ test('a dry run says what would be done and what cannot be, and sends only queri
   const { stdout, code } = await estate.command(['selftest', ...FLAGS, '--dry-run']);
   expect(code).toBe(0);
   expect(stdout).toMatch(/source \(--server\) is SQL Server 2016 .*express/);
+  const [run, all, skipped] = /will run (\d+) of (\d+) experiments, as (\d+) cannot/.exec(stdout).slice(1).map(Number);
+  expect([run + skipped, all]).toEqual([EXPERIMENTS.length, EXPERIMENTS.length]);
   expect(stdout).toMatch(/shipsLogs: reconcile seeds[\s\S]*switchesOver: It needs the same version/);
   expect(sent.filter((sql) => !/^(SELECT|set) /.test(sql))).toEqual([]);
 });

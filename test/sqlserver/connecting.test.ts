@@ -114,3 +114,14 @@ test('LSNs from RESTORE HEADERONLY are exact, and any text survives quoting', as
   const text = "it's ]; -- \u2019 /*";
   expect((await server.run(`SELECT ${quoteText(text)} AS echo`)).rows).toEqual([{ echo: text }]);
 });
+
+test('a stopped server is reported in the words of the socket', async () => {
+  const estate = await startEstate();
+  const closed = createServer();
+  await new Promise((resolve) => closed.listen(0, '127.0.0.1', resolve));
+  const { port } = closed.address();
+  await new Promise((resolve) => closed.close(resolve));
+  expect(await codesWith(estate, { port })).toEqual([
+    expect.stringContaining(`(127.0.0.1,${port}): connection refused (ECONNREFUSED) Check the host`),
+  ]);
+});

@@ -39,3 +39,7 @@ test('a size that does not help is tried once', async () => {
   await expect(withFittingSizes({ devices: ['a'] }, read)).rejects.toBe(refusal);
   expect(tried).toEqual([undefined, 4_194_304]);
 });
+
+test('an expired certificate has to be replaced, not restored', () => {
+  expect(failed(3096, 'It has expired.').hint).toMatch(/^Create a new certificate/);
+});

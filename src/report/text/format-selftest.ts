@@ -13,7 +13,8 @@ const STORES: Record<SelftestPlan['store'], string> = {
 };
 
 /** What is said before anything is made. */
-export function formatIntent({ servers, store, scratch, earlierRuns, planned }: SelftestPlan): string {
+export function formatIntent({ servers, store, scratch, earlierRuns, planned, notRun }: SelftestPlan): string {
+  const all = count(planned.length + notRun.length, 'experiment');
   return [
     ...servers.map(
       ({ role, release, build, edition, system, isSysadmin }) =>
@@ -21,7 +22,7 @@ export function formatIntent({ servers, store, scratch, earlierRuns, planned }: 
     ),
     `The store is ${STORES[store]}.`,
     '',
-    `selftest will run ${count(planned.length, 'experiment')}. It will:`,
+    `selftest will run ${notRun.length > 0 ? `${planned.length} of ${all}, as ${notRun.length} cannot run here` : all}. It will:`,
     ...(earlierRuns > 0 ? [`  - first remove what ${count(earlierRuns, 'other run')} left, unless still running`] : []),
     `  - create, back up, restore and drop small databases named ${scratch.prefix}* on both servers`,
     `  - write their backups to ${scratch.folder} in the store`,

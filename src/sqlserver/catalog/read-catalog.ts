@@ -158,8 +158,9 @@ export async function readCatalog(server: SqlRunner, info: ServerInfo, only?: Re
     resultSets;
   // Catalog views silently leave out what a login may not see. Even master has files, so no rows means no permission.
   if (files.length === 0 && (!only || databases.length > 0)) {
-    const message = `${info.name} hides its database files from this login.`;
-    throw new SqlError('permission', message, 'Grant it VIEW ANY DEFINITION, or add it to dbcreator.');
+    const message = `powerbak's login lacks the permission to see the database files of ${info.name}.`;
+    const hint = 'Add it to dbcreator, or grant it VIEW ANY DEFINITION. docs/permissions.md lists all that it needs.';
+    throw new SqlError('permission', message, hint);
   }
   const byId = (rows: Row[] = []): Map<unknown, Row> => new Map(rows.map((row) => [row.database_id, row]));
   const [readersOf, keyOf] = [byId(readers), byId(keys)];
@@ -206,6 +207,12 @@ async function readCatalogRows(server: SqlRunner, info: ServerInfo, only: Reread
 export function stateFrom(row: Row): DatabaseState {
   const state = STATES[Number(row.state)] ?? 'offline';
   return state === 'online' && flag(row.is_in_standby) ? 'standby' : state;
+}
+
+/** The words that follow "it is". */
+export function describeState(state: DatabaseState): string {
+  if (state === 'standby') return 'a standby';
+  return state === 'emergency' ? 'in emergency mode' : state;
 }
 
 export function accessFrom(row: Row): UserAccess {

@@ -11,6 +11,8 @@ export interface ServerInfo {
   build: number;
   /** Developer and Evaluation count as Enterprise. */
   edition: 'enterprise' | 'standard' | 'web' | 'express';
+  /** What the server calls its edition, such as `developer`. It is only for showing. */
+  editionName: string;
   now: number;
   utcOffsetMinutes: number;
   dataFolder: string;
@@ -23,6 +25,7 @@ const QUERY = `SELECT CAST(SERVERPROPERTY('ServerName') AS nvarchar(128)) AS nam
   CAST(SERVERPROPERTY('ProductVersion') AS nvarchar(128)) AS version,
   CAST(SERVERPROPERTY('EngineEdition') AS int) AS engine_edition,
   CAST(SERVERPROPERTY('EditionID') AS bigint) AS edition_id,
+  CAST(SERVERPROPERTY('Edition') AS nvarchar(128)) AS edition_name,
   CAST(SERVERPROPERTY('Collation') AS nvarchar(128)) AS collation_name,
   CAST(SERVERPROPERTY('InstanceDefaultDataPath') AS nvarchar(260)) AS data_path,
   CAST(SERVERPROPERTY('InstanceDefaultLogPath') AS nvarchar(260)) AS log_path,
@@ -43,11 +46,13 @@ export async function readServerInfo(server: SqlRunner): Promise<ServerInfo> {
   }
   const now = instant(row.utc_now, 0);
   const standardOrWeb = Number(row.edition_id) === WEB_EDITION_ID ? 'web' : 'standard';
+  const edition = engine === 3 ? 'enterprise' : engine === 4 ? 'express' : standardOrWeb;
   return {
     name: text(row.name),
     major,
     build: Number(text(row.version).split('.')[2]),
-    edition: engine === 3 ? 'enterprise' : engine === 4 ? 'express' : standardOrWeb,
+    edition,
+    editionName: /^(.+?) Edition/.exec(text(row.edition_name))?.[1]?.toLowerCase() ?? edition,
     now,
     utcOffsetMinutes: Math.round((instant(row.local_now, 0) - now) / QUARTER_HOUR) * 15 || 0,
     dataFolder: text(row.data_path),

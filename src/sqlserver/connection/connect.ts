@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { TLSSocket } from 'node:tls';
+import { getSystemErrorMap } from 'node:util';
 import type { Connection, ConnectionAuthentication, ConnectionConfiguration } from 'tedious';
+import { unique } from '../../common/collections.js';
 import { codeOf, messageOf, PowerbakError } from '../../common/errors.js';
 import { rejectable } from '../../common/hangs.js';
 import { noAnswerFor, SLOW_HINT, silenceLimit, usualSilence, watchSilence } from '../../common/silence.js';
@@ -151,10 +153,21 @@ function refuseLoginInClear(connection: Connection): void {
 
 function explain(server: Server, error: Error, refusedHint = 'Check the user and the password.'): SqlError {
   const address = server.instance ? `${server.host}\\${server.instance}` : `${server.host},${server.port}`;
-  const message = `Cannot connect to ${server.name} (${address}): ${messageOf(error)}`;
+  const message = `Cannot connect to ${server.name} (${address}): ${causeOf(error)}`;
   const code = codeOf(error instanceof AggregateError ? error.errors.at(-1) : error);
   if (code === 'ELOGIN' || code === 'EFEDAUTH') return new SqlError('login', message, refusedHint);
   return new SqlError('disconnected', message, error instanceof PowerbakError ? error.hint : hintFor(code, message));
+}
+
+/** tedious says only "Could not connect (sequence)", and keeps what the socket said for each address in the cause. */
+function causeOf(error: Error): string {
+  if (codeOf(error) !== 'ESOCKET' || !(error.cause instanceof AggregateError)) return messageOf(error);
+  const known = getSystemErrorMap();
+  const said = error.cause.errors.map((each: NodeJS.ErrnoException) => {
+    const [name, words] = known.get(each.errno ?? 0) ?? [];
+    return name ? `${words} (${name})` : messageOf(each);
+  });
+  return unique(said).join('; ') || messageOf(error);
 }
 
 function hintFor(code: string | undefined, message: string): string {
