@@ -6,6 +6,8 @@ export interface Unreadable {
   message: string;
   hint: string;
   opening?: Opening;
+  /** The server that was asked to read it lacks the certificate. */
+  lacksCertificate?: boolean;
 }
 
 export type FileResult<F extends BackupFile = BackupFile> =

@@ -7,7 +7,7 @@ import type { DesiredState } from '../config/desired-state.js';
 import type { Backup } from '../media/assemble-backups.js';
 import type { CopyReport } from '../report/restore-report.js';
 import { readHeader } from '../sqlserver/catalog/backups/read-header.js';
-import type { CatalogDatabase } from '../sqlserver/catalog/read-catalog.js';
+import { type CatalogDatabase, describeState } from '../sqlserver/catalog/read-catalog.js';
 import { backupStatement } from '../sqlserver/statements/backup-statement.js';
 import { safeName, shortHash } from '../stores/store-layout.js';
 import type { Part } from './find/staging.js';
@@ -58,7 +58,7 @@ export async function copyDatabase(database: CatalogDatabase, route: Route, cont
   let wasBegun = false;
   try {
     if (database.state !== 'online') {
-      const message = `${name} on ${source.name} is ${database.state}, and cannot be backed up.`;
+      const message = `${name} on ${source.name} is ${describeState(database.state)}, and cannot be backed up.`;
       throw new Refused({
         code: 'database-not-online',
         message,

@@ -5,6 +5,7 @@ import type { DesiredState } from '../config/desired-state.js';
 import type { RestoreReport } from '../report/restore-report.js';
 import { openServer } from '../sqlserver/sql-server.js';
 import { safeName } from '../stores/store-layout.js';
+import { isAboutUnreadFile, withUnreadInMind } from './find/file-problems.js';
 import { openFinder } from './find/find-backups.js';
 import { policySnapshots } from './find/find-snapshots.js';
 import { gatherJobs } from './find/gather-jobs.js';
@@ -74,7 +75,8 @@ export async function restore(
     if (fresh?.logs.size && !dryRun) found = await search();
     const { target, jobs, problems } = found;
 
-    const isHeldUp = !dryRun && hasErrors(problems.filter((problem) => problem.code === 'file-unreadable'));
+    // A dry run is held up too, or its script would recover the database short of the files that cannot be read.
+    const isHeldUp = hasErrors(problems.filter(isAboutUnreadFile));
     const results = await mapLimit(isHeldUp ? [] : jobs, config?.concurrency.data ?? 1, async (job) => {
       const log = fresh?.logs.get(job.as);
       const place = dryRun && log && places.find(({ storeName }) => storeName === log.store);
@@ -85,7 +87,7 @@ export async function restore(
       });
       return { ...result, log };
     });
-    return reportOn(results, [...problems, ...(fresh?.problems ?? [])], request.server);
+    return reportOn(results, [...withUnreadInMind(problems), ...(fresh?.problems ?? [])], request.server);
   } catch (error) {
     return reportOn([], [problemFrom(error)]);
   } finally {

@@ -31,6 +31,11 @@ test('a moment past the last log is refused before anything is touched', async (
   const { problems, code } = await sales.restore(...SALES_ON_DR, '--at', sales.now());
   expect([code, await sales.state('dr', 'Sales')]).toEqual([1, undefined]);
   expect(problems).toMatchObject([{ code: 'time-not-covered' }]);
+  expect(problems[0].message).not.toContain('future');
+  const later = await sales.restore(...SALES_ON_DR, '--at', 'today 11pm', '--dry-run');
+  expect(later.problems).toMatchObject([
+    { code: 'time-not-covered', message: expect.stringContaining('in the future') },
+  ]);
   const [, nearest] = /--at (\S+)$/.exec(problems[0].hint);
   await sales.restore(...SALES_ON_DR, '--at', nearest);
   expect(await sales.rows('dr', 'Sales')).toEqual([1, 2]);

@@ -6,6 +6,7 @@ import { hasErrors } from '../../common/problem.js';
 import { SECOND } from '../../common/units.js';
 import { styleFor } from '../../report/layout/style.js';
 import { type RestoreReport, restoreJson } from '../../report/restore-report.js';
+import { formatProblems } from '../../report/text/format-problems.js';
 import { formatRestore } from '../../report/text/format-restore.js';
 import { formatRestoreScript } from '../../report/text/format-restore-script.js';
 import { problemFrom } from '../../restore/refuse.js';
@@ -80,5 +81,8 @@ export async function runAndReport(
   );
   if (options.json) printJson(restoreJson(report));
   else print(options.sql ? formatRestoreScript(report) : formatRestore(report, styleFor(process.stdout)));
+  // A script is mostly sent to a file, where nobody would see its comments. On a terminal, once is enough.
+  if (options.sql && !options.json && report.problems.length > 0 && !(process.stdout.isTTY && process.stderr.isTTY))
+    console.error(formatProblems(report.problems, styleFor(process.stderr)).join('\n').trimEnd());
   if (hasErrors(report.problems)) process.exitCode = 1;
 }

@@ -31,6 +31,28 @@ export function orphanProblem(diff: BackupSet): Problem {
 }
 
 export function unreadableProblem(path: string, error: Unreadable, severity: Problem['severity']): Problem {
+  if (error.lacksCertificate)
+    return { code: 'certificate-missing', severity, message: `${path}: ${error.message}`, hint: error.hint };
   const skip = severity === 'error' ? ' It may hold later work; add --skip-unreadable to restore without it.' : '';
   return { code: 'file-unreadable', severity, message: `${path}: ${error.message}`, hint: error.hint + skip };
+}
+
+export function isAboutUnreadFile({ code }: Problem): boolean {
+  return code === 'file-unreadable' || code === 'certificate-missing';
+}
+
+/** A database seems to have no backups if none of them can be read, and then the name and the path are not at fault. */
+export function withUnreadInMind(problems: Problem[]): Problem[] {
+  const mayHideBackups = ({ code, severity }: Problem): boolean =>
+    code === 'certificate-missing' || (code === 'file-unreadable' && severity === 'error');
+  if (!problems.some(mayHideBackups)) return problems;
+  return problems.map((problem) =>
+    problem.code === 'no-full-backup'
+      ? {
+          ...problem,
+          message: `${problem.message.replace(/\.$/, '')}, unless it is among the files that cannot be read.`,
+          hint: `First put right what is reported about those files. ${problem.hint}`,
+        }
+      : problem,
+  );
 }

@@ -1,5 +1,7 @@
+import { groupBy } from '../../common/collections.js';
 import { messageOf, PowerbakError } from '../../common/errors.js';
 import type { Problem } from '../../common/problem.js';
+import { count } from '../../common/units.js';
 import { assembleBackups, type Backup, type IncompleteBackup } from '../../media/assemble-backups.js';
 import type { Unreadable } from '../../media/file-result.js';
 import type { StoreFile } from '../../stores/store.js';
@@ -87,7 +89,7 @@ export async function openFinder(
     }
     const { backups, incomplete } = assembleBackups(files);
     const left = snapshots.filter((set) => !set.files.some(({ path }) => rejected?.has(path)));
-    return { backups: [...backups, ...left], incomplete, unreadable: [...failed.values()] };
+    return { backups: [...backups, ...left], incomplete, unreadable: oneForEachCertificate([...failed.values()]) };
   }
 
   const problems = failures.map(
@@ -101,6 +103,15 @@ export async function openFinder(
   const unlisted = failures.flatMap(({ index }) => places[index] ?? []);
   const paths = listings.flatMap((each) => (each.status === 'fulfilled' ? [...each.value.files.keys()] : []));
   return { paths, problems: [...problems, ...found.flatMap((each) => each.problems)], unlisted, find };
+}
+
+/** Thousands of logs may need the same certificate, and that is one fault. The server's message names the certificate. */
+function oneForEachCertificate(files: UnreadableFile[]): UnreadableFile[] {
+  const alike = groupBy(files, (file) => (file.error.lacksCertificate ? file.error.message : file));
+  return [...alike.values()].map((some) => {
+    const [first, ...more] = some as [UnreadableFile, ...UnreadableFile[]];
+    return more.length > 0 ? { ...first, path: `${first.path} and ${count(more.length, 'more file')}` } : first;
+  });
 }
 
 async function listPlace(place: Place): Promise<{ files: Map<string, StoreFile>; snapshots: FoundSnapshots }> {

@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { PowerbakError } from '../../common/errors.js';
 import { joinServerPath } from '../../common/server-path.js';
 import { type BackupFile, UnreadableBackupError } from '../../media/backup-file.js';
 import { isLeftover } from '../../media/containers/powerbak-archive.js';
 import type { FileResult } from '../../media/file-result.js';
 import { leftover } from '../../media/unreadable.js';
 import { readHeader } from '../../sqlserver/catalog/backups/read-header.js';
+import { explainCertificate } from '../refuse.js';
 import type { TargetServer } from '../target-server.js';
 import type { Place } from './places.js';
 import { readFiles } from './read-files.js';
@@ -34,7 +36,10 @@ export function placeReader(
     const results = await readInto(paths.filter((path) => !known.has(path)));
     // A backup or a copy may be about to finish with the file.
     const notReady = results.filter(
-      ({ path, error }) => !isLeftover(path) && (error?.reason === 'unfinished' || error?.reason === 'inaccessible'),
+      ({ path, error }) =>
+        !isLeftover(path) &&
+        !error?.lacksCertificate &&
+        (error?.reason === 'unfinished' || error?.reason === 'inaccessible'),
     );
     if (notReady.length > 0) await sleep(RETRY_PAUSE).then(() => readInto(notReady.map(({ path }) => path)));
     return paths.flatMap((path) => known.get(path) ?? []);
@@ -48,7 +53,17 @@ async function readOrAsk(place: Place, path: string, target?: TargetServer): Pro
     return await place.store.readHeader(path);
   } catch (error) {
     const needsServer = error instanceof UnreadableBackupError && error.needsServer;
-    if (!needsServer || !target || place.serverRoot === undefined) throw error;
-    return readHeader(target.server, target.info, joinServerPath(place.serverRoot, path), place.region);
+    if (!needsServer || !target) throw error;
+    // The file may well be sound, so it must not pass for one that the server has looked at and found useless.
+    if (place.serverRoot === undefined) {
+      throw new PowerbakError(
+        `${error.message} ${target.name} has no path to the ${place.name}, so it cannot be asked to read the file.`,
+        `Give the store a path for ${target.name}, or copy the files to a folder that it sees and name that in --from.`,
+      );
+    }
+    const device = joinServerPath(place.serverRoot, path);
+    return readHeader(target.server, target.info, device, place.region).catch((cause) =>
+      Promise.reject(explainCertificate(cause, target.name)),
+    );
   }
 }

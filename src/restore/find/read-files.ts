@@ -3,6 +3,7 @@ import { codeOf, messageOf, PowerbakError } from '../../common/errors.js';
 import { type BackupFile, UnreadableBackupError } from '../../media/backup-file.js';
 import type { FileResult, Unreadable } from '../../media/file-result.js';
 import { ArchivedFileError } from '../../stores/store.js';
+import { Refused } from '../refuse.js';
 
 const FILES_AT_ONCE = 16;
 const BACKUP_NAME = /\.(bak|trn|dif|diff|dat)_?$/i;
@@ -28,6 +29,8 @@ export function readFiles<F extends BackupFile>(
 export function unreadable(error: unknown): Unreadable {
   // A listing does not show every archived object as such.
   if (error instanceof ArchivedFileError) return ARCHIVED;
+  if (error instanceof Refused && error.code === 'certificate-missing')
+    return { reason: 'inaccessible', message: error.message, hint: error.hint, lacksCertificate: true };
   if (codeOf(error) === 'ENOENT')
     return {
       reason: 'inaccessible',

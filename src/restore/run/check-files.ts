@@ -1,12 +1,12 @@
 import { mapLimit } from '../../common/collections.js';
-import { messageOf, PowerbakError } from '../../common/errors.js';
+import { PowerbakError } from '../../common/errors.js';
 import type { Backup } from '../../media/assemble-backups.js';
 import { type BackupHeader, UnreadableBackupError } from '../../media/backup-file.js';
 import { certificateObstacle } from '../../plan/restores/find-obstacle.js';
 import { readBackupSetGuid, readHeader } from '../../sqlserver/catalog/backups/read-header.js';
 import { failureOf } from '../../sqlserver/sql-error.js';
 import type { Part } from '../find/staging.js';
-import { Refused } from '../refuse.js';
+import { explainCertificate, Refused } from '../refuse.js';
 import { checkSnapshot } from '../snapshots/check-snapshot.js';
 import type { RestorePlan, Step } from '../steps/plan-restore.js';
 import type { TargetServer } from '../target-server.js';
@@ -50,7 +50,7 @@ export async function checkFiles(
     } catch (error) {
       if (isFileFailure(error)) bad.push({ backup, paths: [part.path], error });
       // Thrown only once the others have ended, so that nothing is still being staged when the folder is cleared.
-      else stoppers.push(explained(error, target));
+      else stoppers.push(explainCertificate(error, target.name));
     }
   });
   if (stoppers.length > 0) throw stoppers[0];
@@ -77,16 +77,6 @@ async function readAtServer(
   if (header.isDamaged) throw unusable('was taken of a damaged database');
   if (header.isSnapshot) throw unusable('only describes a snapshot');
   return header;
-}
-
-/** Without the certificate, a server may refuse even to list a backup's files. */
-function explained(error: unknown, { name }: TargetServer): unknown {
-  if (failureOf(error) !== 'certificate') return error;
-  return new Refused({
-    code: 'certificate-missing',
-    message: `The backups need a certificate that ${name} lacks: ${messageOf(error)}`,
-    hint: `Create it in master on ${name}, from a backup of the certificate with its private key.`,
-  });
 }
 
 function checkCertificates(header: BackupHeader, { name, info, catalog }: TargetServer): void {

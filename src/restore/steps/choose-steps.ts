@@ -25,8 +25,8 @@ export function chooseSteps<T extends BackupSet>(source: Source<T>, goal: Goal, 
   return { ...path, stopFor: () => ({ mark: `lsn:${goal.lsn}`, isBefore: goal.stopBefore }) };
 }
 
-function pathTo<T extends BackupSet>({ name, sets }: Source<T>, target: RestoreTarget): RestorePath<T> {
+function pathTo<T extends BackupSet>({ name, sets, now }: Source<T>, target: RestoreTarget): RestorePath<T> {
   const path = chooseRestorePath(sets, target);
-  if (path.refusal) throw new Refused(refusalProblem(name, sets, path, target));
+  if (path.refusal) throw new Refused(refusalProblem(name, sets, path, target, now));
   return path;
 }

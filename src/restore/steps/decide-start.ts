@@ -1,6 +1,6 @@
 import type { BackupSet } from '../../chain/backup-set.js';
 import { type Position, positionAt } from '../../chain/position.js';
-import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
+import { type CatalogDatabase, describeState } from '../../sqlserver/catalog/read-catalog.js';
 import { Refused } from '../refuse.js';
 import type { RestoreJob } from '../restore-job.js';
 import { isSameName, type TargetServer } from '../target-server.js';
@@ -51,7 +51,7 @@ export function decideStart(
     const orContinue = isRestoring && !placement.continue ? 'go on from where it stands with --continue, ' : '';
     throw new Refused({
       code: 'database-exists',
-      message: `${where} exists already, and is ${existing.state}${isRestoring && placement.continue ? ' from other backups' : ''}.`,
+      message: `${target.name} already has a database ${existing.name}, which is ${describeState(existing.state)}${isRestoring && placement.continue ? ' and was restored from other backups' : ''}.`,
       hint: `Restore under another name with --as, ${orContinue}or overwrite it with --replace ${existing.name}`,
     });
   }

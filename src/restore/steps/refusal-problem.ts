@@ -4,6 +4,7 @@ import { chooseRestorePath } from '../../chain/choose-restore-path.js';
 import type { Position } from '../../chain/position.js';
 import type { Refusal, RestoreTarget } from '../../chain/restore-path.js';
 import type { Problem } from '../../common/problem.js';
+import { SECOND } from '../../common/units.js';
 import { describeBackup, formatMoment } from '../../report/describe/describe-backup.js';
 
 /** Says why a target cannot be reached, and what can be. */
@@ -12,6 +13,7 @@ export function refusalProblem(
   sets: readonly BackupSet[],
   refusal: Refusal<BackupSet>,
   target: RestoreTarget,
+  now = Number.POSITIVE_INFINITY,
 ): Problem {
   const { time, beforeLsn, from } = target;
   const common = { severity: 'error', database } as const;
@@ -59,10 +61,19 @@ export function refusalProblem(
       hint: `Find the missing log backup: msdb.dbo.backupset on the source names its file.${wayOn}`,
     };
   }
+  const isPastTheEnd = time !== undefined && sets.every((set) => set.start < time);
+  // A backup from after `now` shows that the source's clock is ahead of the one that was read.
+  if (isPastTheEnd && time > now && sets.every((set) => set.start <= now)) {
+    return {
+      code: 'time-not-covered',
+      ...common,
+      message: `${database} cannot be restored to ${goal}, which is in the future: it is now ${formatMoment(now - (now % SECOND), sets)}.`,
+      hint: `Check the day and the time zone, or leave out --at for the latest.${wayOn}`,
+    };
+  }
   const cause = refusal.bulkLogged
     ? `the ${describeBackup(refusal.bulkLogged)} holds bulk-logged work, and can only be restored whole`
     : `no log backup covers it${end ? `, and the chain ends with the ${describeBackup(end)}` : ''}`;
-  const isPastTheEnd = time !== undefined && sets.every((set) => set.start < time);
   const advice = isPastTheEnd
     ? 'If that moment has passed and the source still runs, back up its log. Or leave out --at for the latest.'
     : 'Choose another moment.';
