@@ -12,7 +12,9 @@ export async function checkExpiries(checkup: Checkup): Promise<void> {
     const { kind, name, what, at } = expiry;
     const now = (kind === 'server' ? checkup.infos.get(name)?.now : undefined) ?? Date.now();
     const [warning] = expiryWarnings([expiry], now);
-    if (warning) fault(checkup, `${kind} ${name}`, warning);
+    // The test backup is not encrypted, so no other check fails for an expired backup certificate.
+    const severity = expiry.stopsBackups && at !== null && at <= now ? 'error' : 'warning';
+    if (warning) fault(checkup, `${kind} ${name}`, { ...warning, severity });
     else if (at !== null) pass(checkup, `${kind} ${name}`, `Its ${what} lasts until ${formatInstant(at)}.`);
   }
 }

@@ -22,14 +22,16 @@ export async function checkServer(checkup: Checkup, config: Server): Promise<voi
   const info = login.value;
   const skew = info.now - Date.now();
   checkup.infos.set(config.name, info);
-  pass(checkup, subject, `Logged in to ${info.name}: ${releaseName(info.major)}, ${info.edition} edition.`);
+  pass(checkup, subject, `Logged in to ${info.name}: ${releaseName(info.major)}, ${info.editionName} edition.`);
   if (config.login.auth === 'windows') await checkAccount(checkup, subject, config.name);
   checkTls(checkup, subject, config);
   await checkClock(checkup, subject, config, info, skew);
 
-  const hint = 'Add the login to the sysadmin role, or grant it the permissions that the README lists.';
+  const hint = 'Add the login to the sysadmin role, or grant it the permissions that docs/permissions.md lists.';
   const denied = { code: 'permission-missing', ...about, message: 'The login cannot read the catalog and msdb.', hint };
-  if (!(await attempt(checkup, subject, denied, () => readCatalog(server, info)))) return;
+  const catalog = await attempt(checkup, subject, denied, () => readCatalog(server, info));
+  if (!catalog) return;
+  checkup.catalogued.set(config.name, { name: config.name, server, info, catalog: catalog.value });
   if (!info.isSysadmin) {
     const message =
       'The login is not sysadmin, so SQL Server will not list files, create folders or purge history for it.';

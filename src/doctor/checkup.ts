@@ -2,13 +2,17 @@ import { messageOf, PowerbakError } from '../common/errors.js';
 import type { Problem } from '../common/problem.js';
 import type { Connections } from '../observe/connections.js';
 import type { Check } from '../report/text/format-checks.js';
+import type { TargetServer } from '../restore/target-server.js';
 import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
+import { failureOf } from '../sqlserver/sql-error.js';
 
 /** The state of one run of `doctor`, to which each check adds its findings. */
 export interface Checkup {
   connections: Connections;
   /** The servers that answered. */
   infos: Map<string, ServerInfo>;
+  /** Those of them whose catalog could be read. */
+  catalogued: Map<string, TargetServer>;
   checks: Check[];
   problems: Problem[];
 }
@@ -33,8 +37,13 @@ export async function attempt<T>(
   try {
     return { value: await work() };
   } catch (error) {
+    // A check's hint guesses at the usual cause, and the server may have named another.
+    const failure = failureOf(error);
+    const isOtherCause =
+      failure === 'certificate' || (failure === 'permission' && problem.code !== 'permission-missing');
     const hint =
-      problem.hint ?? (error instanceof PowerbakError ? error.hint : 'Put that right, and run doctor again.');
+      (isOtherCause ? undefined : problem.hint) ??
+      (error instanceof PowerbakError ? error.hint : 'Put that right, and run doctor again.');
     fault(checkup, subject, { ...problem, message: `${problem.message} ${messageOf(error)}`.trim(), hint });
     return undefined;
   }

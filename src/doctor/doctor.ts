@@ -3,9 +3,11 @@ import type { DesiredState, Heartbeat, Notification } from '../config/desired-st
 import { readSecret } from '../config/read-secret.js';
 import { openConnections } from '../observe/connections.js';
 import type { Check } from '../report/text/format-checks.js';
+import { checkCertificates } from './check-certificates.js';
 import { checkExpiries } from './check-expiries.js';
 import { checkJobs } from './check-jobs.js';
 import { checkLogins } from './check-logins.js';
+import { checkOptions } from './check-options.js';
 import { checkServer } from './check-server.js';
 import { checkStores } from './check-stores.js';
 import { checkVersions } from './check-versions.js';
@@ -17,7 +19,13 @@ export async function doctor(
   desired: DesiredState,
   { dryRun = false } = {},
 ): Promise<{ checks: Check[]; problems: Problem[] }> {
-  const checkup: Checkup = { connections: openConnections(desired), infos: new Map(), checks: [], problems: [] };
+  const checkup: Checkup = {
+    connections: openConnections(desired),
+    infos: new Map(),
+    catalogued: new Map(),
+    checks: [],
+    problems: [],
+  };
   try {
     await Promise.all(
       [...desired.servers.values()].map(async (server) => {
@@ -29,7 +37,12 @@ export async function doctor(
     );
     await checkStores(checkup, !dryRun);
     await checkVolumes(checkup, !dryRun);
-    for (const policy of desired.policies.values()) checkVersions(checkup, policy);
+    for (const policy of desired.policies.values()) {
+      checkVersions(checkup, policy);
+      if (policy.suspend) continue;
+      checkOptions(checkup, policy);
+      checkCertificates(checkup, policy);
+    }
     for (const notification of desired.notifications.values()) await checkNotification(checkup, notification);
     await checkExpiries(checkup);
   } finally {

@@ -29,6 +29,7 @@ test('the command shows what it tried, and the fix for a fault', async () => {
   expect(code).toBe(1);
   expect(stdout).toContain('prod wrote a test backup');
   expect(stdout).toMatch(/server dr\n {2}error .*Login failed.*\n +fix: Check the user and the password/);
+  expect(stdout).toContain('SQL Server 2022, developer edition');
   expect(stdout).not.toContain('hunter2');
 });
 
@@ -113,4 +114,28 @@ test.each([
     `EXEC msdb.dbo.sp_add_job 'j'; EXEC msdb.dbo.sp_add_jobstep @job_name = 'j', @step_name = 's', @command = ${literal(command)}`,
   );
   expect(await faults(estate, { dryRun: true })).toEqual(expected);
+});
+
+test('a certificate that the primary lacks, and then those that its standby lacks', async () => {
+  const estate = await start({ policy: { options: { encryption: { certificate: 'backups' } } } });
+  expect(await faults(estate, { dryRun: true })).toEqual(['certificate-missing prod']);
+  await estate.create('sales');
+  await estate.sql(
+    'prod',
+    `CREATE MASTER KEY ENCRYPTION BY PASSWORD = 'x';
+     CREATE CERTIFICATE backups WITH SUBJECT = 's'; CREATE CERTIFICATE tde WITH SUBJECT = 's';
+     USE sales; CREATE DATABASE ENCRYPTION KEY WITH ALGORITHM = AES_256 ENCRYPTION BY SERVER CERTIFICATE tde; USE master`,
+  );
+  // One of the same name is another certificate.
+  await estate.sql(
+    'dr',
+    "CREATE MASTER KEY ENCRYPTION BY PASSWORD = 'x'; CREATE CERTIFICATE backups WITH SUBJECT = 's'",
+  );
+  expect(await faults(estate, { dryRun: true })).toEqual(['certificate-missing dr', 'certificate-missing dr']);
+});
+
+test("what the login may not do is not blamed on the server's service account", async () => {
+  const estate = await start({ servers: { prod: { permissions: ['db_backupoperator'] }, dr: {} } });
+  const { problems } = await doctor(estate.desired);
+  expect(problems.find(({ message }) => message.includes('error 262')).hint).toContain('docs/permissions.md');
 });

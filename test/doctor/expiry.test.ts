@@ -84,6 +84,10 @@ test("doctor warns of the policy's backup certificate, which BACKUP then refuses
     `The TDE certificate tde of the server prod expires at ${date}T00:00:00Z.`,
   ]);
   await estate.advance(6 * 86_400);
+  const later = await doctor(estate.desired, { dryRun: true });
+  expect(later.problems.filter(({ severity }) => severity === 'error')).toMatchObject([
+    { message: expect.stringContaining('backup certificate soon of the server prod expired') },
+  ]);
   const encryption = 'ENCRYPTION (ALGORITHM = AES_256, SERVER CERTIFICATE = soon)';
   await expect(
     estate.sql('prod', `BACKUP DATABASE a TO DISK = '${join(estate.dir, 'a.bak')}' WITH ${encryption}`),

@@ -113,7 +113,7 @@ function compressionOn(info: ServerInfo, wanted: BackupOptions['compression']): 
 
 type Encrypter = Pick<ObservedServer, 'info' | 'certificates'>;
 
-function certificateOn(server: Encrypter, { encryption }: BackupOptions): { thumbprint: string } | undefined {
+export function certificateOn(server: Encrypter, { encryption }: BackupOptions): { thumbprint: string } | undefined {
   return server.certificates.find(({ name }) => name.toLowerCase() === encryption?.certificate.toLowerCase());
 }
 
@@ -127,13 +127,13 @@ export function encryptionObstacle(options: BackupOptions, server: Encrypter): '
 
 /** What a server cannot do of a policy. `blocking` stops its backups; they go on without the rest. */
 export function optionProblems(
-  draft: Draft,
+  draft: Pick<Draft, 'desired'>,
   policy: Policy,
-  server: ObservedServer,
+  server: Encrypter & { name: string },
 ): { problems: Problem[]; blocking: boolean } {
   const { options } = policy;
   const { info } = server;
-  const what = `${server.name} (${releaseName(info.major)}, ${info.edition} edition)`;
+  const what = `${server.name} (${releaseName(info.major)}, ${info.editionName} edition)`;
   const problems: Problem[] = [];
   const report = (message: string, hint: string): void => {
     problems.push({
@@ -159,7 +159,7 @@ export function optionProblems(
       code: 'certificate-missing',
       severity: 'error',
       server: server.name,
-      message: `Policy ${policy.name}: master has no certificate ${options.encryption?.certificate} with a private key, so no backups are taken.`,
+      message: `Policy ${policy.name}: master on ${server.name} has no certificate ${options.encryption?.certificate} with a private key, so no backups are taken.`,
       hint: 'Create or restore the certificate in master.',
     });
   }

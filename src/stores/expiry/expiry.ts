@@ -10,6 +10,8 @@ export interface Expiry {
   /** Null for a temporary credential that does not say. */
   at: number | null;
   hint: string;
+  /** No backup can be taken once it has ended. */
+  stopsBackups?: boolean;
 }
 
 const NOTICE = 30 * DAY;

@@ -16,7 +16,7 @@ interface Estate {
   server(name: string): SqlServer;
 }
 
-type Found = Pick<Expiry, 'what' | 'at' | 'hint'>;
+type Found = Omit<Expiry, 'kind' | 'name'>;
 
 const LONGEST_WAIT = 2 * SECOND;
 
@@ -116,7 +116,7 @@ async function ofServer(estate: Estate, config: Server, signal: AbortSignal): Pr
   const found = certificates.flatMap(({ name, expires: at, isForTde }): Found[] => {
     if (forBackups.has(name.toLowerCase())) {
       const hint = `BACKUP refuses an expired certificate. Create a new one, and name it in the policy. ${keep}`;
-      return [{ what: `backup certificate ${name}`, at, hint }];
+      return [{ what: `backup certificate ${name}`, at, hint, stopsBackups: true }];
     }
     const hint = `TDE goes on working. Move the databases' keys to a new certificate. ${keep}`;
     return isForTde ? [{ what: `TDE certificate ${name}`, at, hint }] : [];
