@@ -126,6 +126,16 @@ describe('with the source gone', () => {
     expect([read.has('20261005'), read.has('20261010')]).toEqual([false, true]);
   });
 
+  test('the other policies that name it are pointed out', async () => {
+    const system = { server: 'prod', store: 'nas', databases: ['msdb'], backups: { full: '1d' } };
+    const estate = await shipping(['a'], (estate) => estate.declare({}, { policies: { main: POLICY, system } }));
+    await estate.sandbox.stop('prod');
+    const { stdout } = await estate.failOver('*');
+    expect(stdout).toContain('Policy system still names prod');
+    takeEdit(estate, stdout);
+    expect((await estate.plan()).codes).toEqual(['server-unreachable']);
+  });
+
   test('a database that has backups and no standby is pointed out', async () => {
     const estate = await shipping(['a', 'b']);
     await estate.sql('dr', 'DROP DATABASE b');

@@ -16,6 +16,8 @@ export interface PolicyEdit {
   leftOut: string[];
   /** What `validate` would say against the result. */
   errors: string[];
+  /** The servers that cannot be reached, each with the policies that name it even after this edit. */
+  stillNamed: { server: string; policies: string[] }[];
 }
 
 /** As it is in the file, with every scalar as text and no default filled in. */
@@ -36,8 +38,9 @@ export function editPolicies(files: readonly ConfigFile[], desired: DesiredState
   const sections = readSections(files);
   const changed: Record<string, Written> = {};
   const current = (name: string): Written => changed[name] ?? sections.policies?.[name] ?? {};
+  const allPolicies = (): Record<string, Written> => ({ ...sections.policies, ...changed });
   const errorsOf = (): string[] => {
-    const whole = { ...sections, apiVersion: 'powerbak/v1', policies: { ...sections.policies, ...changed } };
+    const whole = { ...sections, apiVersion: 'powerbak/v1', policies: allPolicies() };
     const { problems } = checkDesiredState([{ path: files[0]?.path ?? '', bytes: Buffer.from(asYaml(whole)) }]);
     return problems.flatMap(({ severity, message }) => (severity === 'error' ? message : []));
   };
@@ -61,7 +64,18 @@ export function editPolicies(files: readonly ConfigFile[], desired: DesiredState
     for (const key of DISPENSABLE) if (key in moved && errorsOf().length > 0) delete moved[key];
     if (!earlier) leftOut.push(...lostKeys(written, moved).map((key) => `${key} of ${name}`));
   }
-  return { yaml: asYaml({ policies: changed }), leftOut, errors: errorsOf() };
+  const stillNamed = unique(moves.flatMap(({ lost }) => lost)).flatMap((server) => {
+    const policies = Object.entries(allPolicies()).flatMap(([name, each]) =>
+      serversOf(each).includes(server) ? name : [],
+    );
+    return policies.length > 0 ? { server, policies } : [];
+  });
+  return { yaml: asYaml({ policies: changed }), leftOut, errors: errorsOf(), stillNamed };
+}
+
+/** The servers that a run connects to for a policy. */
+function serversOf(written: Written): unknown[] {
+  return [written, ...listOf(written.standbys), ...listOf(written.drills)].flatMap(({ server }) => listOf(server));
 }
 
 function asYaml(value: object): string {

@@ -28,6 +28,8 @@ export interface Move {
   keepsPatterns: boolean;
   /** Those of its stores that can be read, and that the new source can write to. */
   stores: string[];
+  /** Those of the policy's servers that cannot be reached. */
+  lost: string[];
 }
 
 export function findMoves(desired: DesiredState, observed: ObservedState, promoted: Declared[], to: string): Move[] {
@@ -59,6 +61,7 @@ export function findMoves(desired: DesiredState, observed: ObservedState, promot
         policy.query === undefined &&
         !others.some(({ servers }) => servers.includes(to)) &&
         !server.databases.some(({ name, isSystem }) => !isSystem && wouldTake(name) && !moved.has(name.toLowerCase())),
+      lost: policy.servers.filter((name) => !isKnown(observed.servers.get(name))),
       stores: storesOf(policy).filter(
         (store) => isUsableStore(draft, store) && storePathFor(named(desired.stores, store), to) !== undefined,
       ),

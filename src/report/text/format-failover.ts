@@ -29,7 +29,7 @@ function namesOf(some: readonly Failover[]): string {
 /** What is left to do. The YAML comes last, so that it can be copied in one piece. */
 export function formatNextSteps(
   promoted: readonly Failover[],
-  edit: { yaml: string; leftOut: string[]; errors: string[] },
+  edit: { yaml: string; leftOut: string[]; errors: string[]; stillNamed: { server: string; policies: string[] }[] },
   isDone: boolean,
 ): string {
   const they =
@@ -44,8 +44,15 @@ export function formatNextSteps(
       ? [`Left out, as the new source cannot use them: ${printable(edit.leftOut.join(', '))}.`]
       : []),
     ...edit.errors.map((error) => `This still has to be put right: ${printable(error)}`),
+    ...edit.stillNamed.map(({ server, policies }) => printable(describeStillNamed(server, policies))),
     'Each of these policies replaces the one of its name, or is new:',
     '',
     edit.yaml.trimEnd(),
   ].join('\n');
+}
+
+function describeStillNamed(server: string, policies: string[]): string {
+  const which =
+    policies.length === 1 ? `Policy ${policies[0]} still names` : `The policies ${policies.join(', ')} still name`;
+  return `${which} ${server}, which cannot be reached. reconcile will do the rest of its work, but exit 1 until ${server} is back or no policy names it.`;
 }
