@@ -1,5 +1,6 @@
 import type { Problem } from '../common/problem.js';
 import { targetKey } from '../inventory/observed-state.js';
+import { drillName } from '../plan/restores/plan-drill.js';
 import type { DatabaseStatus } from './database-status.js';
 import { type EstateStatus, estateVerdict } from './estate-status.js';
 import type { Objective } from './objective.js';
@@ -14,11 +15,12 @@ const HINTS: Record<Objective['kind'], string> = {
   snapshot: 'Look for a full or a restore that does not end: a snapshot waits for those.',
   arrivals: "Check the tool that takes its backups. To say what is too old, declare backups or a standby's maxLag.",
   'recovery-window':
-    'Put the missing files back if they exist, and find out what removed them. This ends when the hole leaves the window.',
+    'If backups were taken in that time, put their files back, and find out what removed them. If none were, or the log chain was broken, nothing can fill the hole. This ends when it leaves the window.',
   copy: "Check the way to that store, and the copy's bandwidth and maxLag.",
   standby: 'Look for a restore that does not end, readers that stay, or a session that holds a powerbak lock.',
   check: 'Look for a check or a restore that does not end.',
-  drill: 'Look for a drill that does not end.',
+  drill:
+    'Run reconcile, which says why a drill fails or cannot start. If it says nothing, look for one that does not end.',
   verify: 'Run reconcile or verify. If reading cannot keep up, raise verify.bandwidth or verify.every.',
   problem: 'See that problem.',
 };
@@ -40,6 +42,8 @@ export function verdictProblems(
       severity === 'error' && !BESIDE_THE_POINT.includes(code) ? targetKey(server, database) : [],
     ),
   );
+  // A drill's step fails under the name of its scratch database, on the drill's server.
+  const failed = new Set(reported.flatMap(({ severity, database }) => (severity === 'error' && database) || []));
   // Should the plan have said nothing after all, the objective must speak for itself.
   const isAnyReported = reported.some(({ severity, objective }) => severity === 'error' || objective !== undefined);
   const isOpen = ({ verdict, isReported }: Objective): boolean => verdict !== 'met' && !(isReported && isAnyReported);
@@ -50,6 +54,7 @@ export function verdictProblems(
       kind !== 'recovery-window' &&
       (errors.has(targetKey(server, database)) ||
         errors.has(targetKey(server, '')) ||
+        (kind === 'drill' && failed.has(drillName(database, each.key))) ||
         ((kind === 'standby' || kind === 'check') && errors.has(target ?? '')));
     return each.objectives
       .filter((one) => isOpen(one) && !isAccountedFor(one) && !isExcused(one, each))

@@ -65,9 +65,9 @@ test("a job that is someone else's, or would run with other rights, is reported 
   await addJob(estate, 'shop owned', { job: ", @owner_login_name = 'clerk'" });
   await addJob(estate, 'shop proxy', { step: ', @proxy_id = 1' });
   const before = await jobsOn(estate, 'dr');
-  expect((await estate.converge()).problems.map(({ message }) => message)).toEqual([
+  expect((await estate.converge()).problems.map(({ message, hint }) => `${message} ${hint}`)).toEqual([
     expect.stringMatching(/by hand differs.*did not make it.*owned is missing \(its owner.*proxy is missing \(a step/),
-    expect.stringContaining('no job on prod matches typo'),
+    expect.stringContaining('no job on prod matches typo. Correct or remove'),
   ]);
   expect(await jobsOn(estate, 'dr')).toEqual(before);
 });

@@ -16,5 +16,14 @@ test.each([2016, 2022])('logs are shipped on %i without VIEW SERVER STATE', asyn
 test('a catalog that hides its files is a problem, and nothing is planned from it', async () => {
   const { actions, problems } = await (await estateWith(['db_backupoperator', 'view server state'])).plan();
   expect(actions).toEqual([]);
+  expect(problems[0].message).toContain('lacks the permission');
   expect(problems[0].hint).toContain('VIEW ANY DEFINITION');
+});
+
+test('a drill that is refused is not also taken for one that hangs', async () => {
+  const estate = await estateWith(['dbcreator', 'db_backupoperator']);
+  estate.declare({ standbys: [], drills: { server: 'dr', every: '7d' } });
+  expect((await estate.reconcile()).problems).toMatchObject([
+    { code: 'action-failed', hint: expect.stringContaining('docs/permissions.md') },
+  ]);
 });

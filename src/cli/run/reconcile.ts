@@ -100,7 +100,11 @@ export function define(command: Command): void {
       ]),
     )
     .option('--interval <time>', 'the longest wait between checks of the servers (default: 10s)', positiveDuration)
-    .option('--rescan <time>', 'the longest wait between whole looks, stores included (default: 5m)', positiveDuration)
+    .option(
+      '--rescan <time>',
+      'the longest wait between complete scans of the servers and stores (default: 5m)',
+      positiveDuration,
+    )
     .option('--listen <address>', '[HOST:]PORT for metrics, health and the status page (default: 127.0.0.1:9433)')
     .option('--no-listen', 'serve nothing');
 }

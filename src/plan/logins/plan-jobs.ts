@@ -46,7 +46,7 @@ export function planJobs(comparison: Comparison, chosen: readonly ChosenJob[]): 
       remark('job', `${name} is no longer on ${source.name}`);
   for (const pattern of patterns)
     if (!here.some(({ name }) => matchesPattern(pattern, name, source.info.isCaseSensitive)))
-      remark('unchecked', `no job on ${source.name} matches ${pattern}`);
+      remark('unmatched', `no job on ${source.name} matches ${pattern}`);
 }
 
 function planJob(comparison: Comparison, job: ServerJob, copy: ServerJob | undefined): void {

@@ -39,6 +39,11 @@ const HEADINGS = {
     message: 'Jobs are enabled both here and on the source',
     hint: 'Disable them where the databases are standbys.',
   },
+  unmatched: {
+    code: 'logins-unchecked',
+    message: 'Jobs are declared for its standbys, and were not found',
+    hint: "Correct or remove that entry of the standby's `jobs`. It is a job's name on the primary, with * for any text.",
+  },
   unchecked: {
     code: 'logins-unchecked',
     message: 'Its logins or jobs are declared, and could not all be checked',

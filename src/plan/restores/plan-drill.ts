@@ -25,6 +25,11 @@ export function drillNoteKey(db: ManagedDatabase): string {
   return noteKey('drill', db.key, db.familyGuid ?? '');
 }
 
+/** The name of the scratch database in which a database is drilled. */
+export function drillName(database: string, key: string): string {
+  return `powerbak_drill_${safeName(database)}_${shortHash(key)}`;
+}
+
 /** Restores the real chain under a scratch name, checks it and drops it. Gives the backups that it will read. */
 export function planDrill(draft: Draft, db: ManagedDatabase, transfers: Transfers, planned: Backup[]): Backup[] {
   const { drills } = db.policy;
@@ -43,7 +48,7 @@ export function planDrill(draft: Draft, db: ManagedDatabase, transfers: Transfer
       hint: 'Treat these backups as doubtful until a drill passes. It is tried again within the hour.',
     });
   }
-  const name = `powerbak_drill_${safeName(db.name)}_${shortHash(db.key)}`;
+  const name = drillName(db.name, db.key);
   const database = findDatabase(server, name);
   if (database && !wasMadeAs(primaryFileOf(database), 'drill')) {
     const message = `${server.name} has a database ${name} that no drill made, so no drill can run.`;

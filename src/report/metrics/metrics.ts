@@ -36,7 +36,9 @@ export function createMetrics(
   const bytes = new Counter(
     about('action_bytes_total', 'Their size; for a backup, as estimated beforehand.', ['kind', 'outcome']),
   );
-  const passes = new Counter(about('passes_total', 'Whole looks, narrow looks and quick checks.', ['depth']));
+  const passes = new Counter(
+    about('passes_total', 'Scans of everything, scans of a few databases, and quick checks.', ['depth']),
+  );
   const lastPass = new Gauge(about('last_pass_timestamp_seconds', 'When the last pass ended.'));
   return {
     contentType: registry.contentType,
