@@ -61,7 +61,7 @@ function buildForLinux(node) {
 function layOut(os, node) {
   const folder = join(work, os, 'powerbak');
   installApp(root, join(folder, 'app'), os);
-  for (const name of ['README.md', 'LICENSE', 'docs', 'examples'])
+  for (const name of ['README.md', 'CONTRIBUTING.md', 'LICENSE', 'docs', 'examples'])
     cpSync(join(root, name), join(folder, name), { recursive: true });
   writeFileSync(join(folder, 'THIRD-PARTY-LICENSES.txt'), gatherLicences(join(folder, 'app'), node));
   return folder;

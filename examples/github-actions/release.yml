@@ -1,4 +1,4 @@
-# Builds and tests the downloads of a tag such as v0.1.0, and publishes them as a release. Copy it to .github/workflows/.
+# Builds and tests the downloads of a tag such as v0.2.0, and publishes them as a release. Copy it to .github/workflows/.
 name: Release
 on:
   push:

@@ -34,7 +34,7 @@ spec:
       securityContext: { runAsNonRoot: true, seccompProfile: { type: RuntimeDefault } }
       containers:
         - name: powerbak
-          image: registry.example.com/powerbak:0.1.0 # built from examples/docker
+          image: registry.example.com/powerbak:0.2.0 # built from examples/docker
           args: [reconcile, --watch, -f, /config, --shard, "$(SHARD)/3", --listen, "0.0.0.0:9433"]
           env:
             - name: SHARD
@@ -93,7 +93,7 @@ spec:
       securityContext: { runAsNonRoot: true, seccompProfile: { type: RuntimeDefault } }
       containers:
         - name: status
-          image: registry.example.com/powerbak:0.1.0
+          image: registry.example.com/powerbak:0.2.0
           workingDir: /www
           command: [sh, -c]
           args:
