@@ -1,3 +1,3 @@
-import { testHistories } from './histories.js';
+import { testHistories } from './short-run.js';
 
 testHistories(0);

@@ -60,6 +60,7 @@ export async function startWorld({ unlikely, mounted, timeZone, caseSensitive, b
     replicas: undefined,
     policy,
     serial: 0,
+    eventsBegun: 0,
     /** Set if another tool takes the backups, and the policy follows them. */
     follows,
     followed: DATABASES,
