@@ -5,6 +5,7 @@ import { count, tally } from './checks/tally.js';
 import { EVENTS, IDENTITY } from './events/all.js';
 import { NOT_IN_A_GROUP } from './events/groups.js';
 import { runUnchecked } from './events/routine.js';
+import { tell, wholeStory } from './story.js';
 import { subjectsOf, takeNotes } from './truth.js';
 import { declare, startWorld } from './world.js';
 
@@ -13,7 +14,7 @@ export async function play(given) {
   try {
     await playEvents(world, given.events);
   } catch (error) {
-    throw Object.assign(error, { eventsBegun: world.eventsBegun });
+    throw Object.assign(error, { eventsBegun: world.eventsBegun, story: await wholeStory(world) });
   } finally {
     await world.close();
   }
@@ -26,6 +27,7 @@ async function playEvents(world, events) {
     // Each event has a moment of its own.
     await world.advance(2);
     if (world.group && NOT_IN_A_GROUP.has(event)) continue;
+    tell(world, `== ${event} ${JSON.stringify(edited ?? n)}`);
     if (edited) edit(world, edited);
     else if ((await EVENTS[event](world, n)) !== false) count(tally.events, event);
     await takeNotes(world);

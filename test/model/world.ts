@@ -9,6 +9,7 @@ import { cacheIn } from './cache.js';
 import { checkExpired, finishedSnapshots } from './checks/snapshots.js';
 import { reviewStandbys } from './checks/standbys.js';
 import { runOtherTool } from './other-tool.js';
+import { tellRun } from './story.js';
 import { commit, holderOf, newLife, newLine, takeNotes } from './truth.js';
 
 /** A history writes hundreds of small files, which is quicker in memory. */
@@ -39,6 +40,7 @@ export async function startWorld({ unlikely, mounted, timeZone, caseSensitive, b
     cache.beforeRun();
     const snapshots = finishedSnapshots(world);
     const run = await reconcile({ ...options, cacheFolder: cache.folder }).finally(() => takeNotes(world));
+    tellRun(world, run);
     checkExpired(world, snapshots);
     return run;
   };
@@ -61,6 +63,7 @@ export async function startWorld({ unlikely, mounted, timeZone, caseSensitive, b
     policy,
     serial: 0,
     eventsBegun: 0,
+    story: [],
     /** Set if another tool takes the backups, and the policy follows them. */
     follows,
     followed: DATABASES,

@@ -23,11 +23,12 @@ const failureOf = (history) =>
   );
 const append = (name, value) => appendFileSync(join(order.folder, name), `${JSON.stringify(value)}\n`);
 
-function save(name, history, { message, actual, expected, stack, eventsBegun }) {
+function save(name, history, { message, actual, expected, stack, eventsBegun, story }) {
   const path = join(order.folder, `${name}.json`);
-  const failure = { message, eventsBegun, actual, expected, stack: stack.split('\n').slice(1) };
+  const failure = { message, eventsBegun, actual, expected, stack: stack.split('\n').slice(1, 5) };
   const asText = (_, value) => (typeof value === 'bigint' ? String(value) : value);
   writeFileSync(path, JSON.stringify({ history, failure }, asText, 2));
+  writeFileSync(join(order.folder, `${name}.txt`), `${story}\n${message}\n`);
   console.log(`${path}: ${message.slice(0, 200)}`);
 }
 
