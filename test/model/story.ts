@@ -22,6 +22,6 @@ export async function wholeStory(world) {
     const files = [...paths].join(' ').replaceAll(`${world.dir}/`, '');
     return `  ${time ? when(time) : '?'} ${type} ${writer}/${name} (${whose}) to row ${rows?.at(-1)}: ${files}`;
   });
-  const status = await world.command(['status', '--explain']).then(({ stdout }) => stdout, String);
+  const status = await world.command(['status', '--explain', '*']).then(({ stdout }) => stdout, String);
   return [...world.story, 'Backups', ...backups, status].join('\n');
 }
