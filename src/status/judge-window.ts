@@ -76,12 +76,18 @@ function firstOwed(draft: Draft, db: ManagedDatabase): number {
   const own = db.backups.filter((backup) => isOwn(backup) && !db.misdated.has(backup));
   const full = own.find((backup) => backup.type === 'full');
   if (full && isFirstFull(draft, db, full, isOwn)) return Math.min(full.finish, (own[0] as Backup).finish + DAY);
+  if (own[0] && goesOnFromInherited(db, own[0])) return own[0].finish;
   const standbys = db.policy.standbys.flatMap((declared) => {
     const server = draft.observed.servers.get(declared.server);
     return (isKnown(server) && findDatabase(server, standbyName(declared, db.name))) || [];
   });
   const made = (db.source ? [db.source.database] : standbys).map((database) => database.createdAt);
   return Math.min(own[0]?.finish ?? db.now, ...made);
+}
+
+/** A copy, or a database that went back, can start with a log. It is provably its first if it joins its original's backups. */
+function goesOnFromInherited({ inherited = new Set() }: ManagedDatabase, { type, firstLsn }: Backup): boolean {
+  return type === 'log' && [...inherited].some(({ lastLsn }) => firstLsn <= lastLsn);
 }
 
 /** A full names the one before it: none at all, another tool's, or one of the database that this was made from. */

@@ -207,3 +207,47 @@ test('a database that was renamed before it joined a group is still one database
   await shop.days([3], 'sales', 'dev');
   expect(await shop.restored('--database', 'sales')).toEqual([1, 2, 3]);
 });
+
+/** A row, an hour and a run. */
+async function workOn(shop, id, server = 'prod') {
+  await shop.insert('shop', id, server);
+  await shop.advance(HOUR);
+  return shop.reconcile();
+}
+
+test('a source that went back twice does not feed the standby of the first line that it left', async () => {
+  const shop = await startShop({ policy: { standbys: POLICY.standbys } });
+  await shop.converge();
+  const revert = await shop.saveFiles();
+  await workOn(shop, 2);
+  await revert();
+  await workOn(shop, 3);
+  const revertAgain = await shop.saveFiles();
+  await workOn(shop, 4);
+  await revertAgain();
+  expect((await workOn(shop, 5)).codes).toContain('standby-diverged');
+  expect([await shop.rows('dr', 'shop'), await shop.restored('--database', 'shop')]).toEqual([
+    [1, 2],
+    [1, 3, 5],
+  ]);
+});
+
+test("a source that went back is not restored on an attached copy's backups that reach the same LSN", async () => {
+  const shop = await startShop();
+  await shop.backup('full');
+  await shop.backup('log');
+  await shop.attachCopy('shop', 'dev');
+  await shop.insert('shop', 99, 'dev');
+  await shop.insert('shop', 2);
+  for (const server of ['prod', 'dev']) await shop.backup('log', { server });
+  await shop.backup('full', { server: 'dev' });
+  await shop.insert('shop', 3);
+  for (const server of ['prod', 'dev']) await shop.backup('log', { server });
+  const revert = await shop.saveFiles();
+  await shop.insert('shop', 4);
+  await shop.backup('log');
+  await revert();
+  await shop.insert('shop', 5);
+  await shop.backup('log');
+  expect(await shop.restored('--from', shop.store, '--database', 'shop', '--written-by', 'prod')).toEqual([1, 2, 3, 5]);
+});

@@ -4,6 +4,7 @@
 // A life is a database as its server lists it, under whatever name, with its rows after each change. A line is a
 // history in which rows were only ever added. A life starts a new line when it is copied, restored or reverted.
 // Times are the true ones, whatever a server's clock said.
+import { existsSync } from 'node:fs';
 
 /** `from` is the state that it starts from. Without one, it is a new database. */
 export function newLine(from = undefined) {
@@ -128,7 +129,9 @@ export function subjectsOf(world) {
   };
   const stored = [...world.backups.values()].filter((backup) => isIn(world.store, backup) && !isInLab(backup.life));
   const followed = (name) => {
-    const named = stored.findLast((backup) => world.key(backup.name) === world.key(name));
+    // Files do not tell their server's collation, so the exact letter case comes first.
+    const isExact = (backup) => backup.name === name && [...backup.paths].some(existsSync);
+    const named = stored.findLast(isExact) ?? stored.findLast((backup) => world.key(backup.name) === world.key(name));
     const { life, rows, line } = stored.findLast((backup) => backup.life === named.life && goesOn(named, backup));
     // Once it has been renamed, what takes its place is not what the policy follows.
     const hasEnded = line !== stateOf(life).line || !world.names.includes(life.name);

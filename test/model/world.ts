@@ -105,6 +105,8 @@ export async function startWorld({ unlikely, mounted, timeZone, caseSensitive, b
     switchingOver: false,
     /** When the YAML last changed, or a standby last stood apart. No earlier snapshot need hold what is declared now. */
     unsettledAt: start,
+    /** No earlier moment need have been kept, as the YAML then had a shorter window or other bases. */
+    owedFrom: start,
 
     key: (name) => (caseSensitive ? name : name.toLowerCase()),
     /** The database that faults strike, and the name of its standby. */
@@ -175,5 +177,16 @@ export function declare(world) {
     other: world.labStore === 'other' ? { path: world.other, localPath: world.other } : undefined,
   };
   world.unsettledAt = world.sandbox.now();
+  noteWhatIsOwed(world);
   world.estate.declare({}, { policies: { main, clones: hasClones ? clones : undefined }, stores });
+}
+
+function noteWhatIsOwed(world) {
+  const { policy, declared: before = policy } = world;
+  const now = world.sandbox.now();
+  if (policy.windowHours > before.windowHours)
+    world.owedFrom = Math.max(world.owedFrom, now - before.windowHours * 3_600_000);
+  const reliedOnSnapshots = before.snapshots && !before.backups.full;
+  if (reliedOnSnapshots && policy.snapshots?.server !== before.snapshots.server) world.owedFrom = now;
+  world.declared = policy;
 }

@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { startShop } from '../inventory/history.js';
+import { FOLLOWING, startShop } from '../inventory/history.js';
 import { DAY, HOUR } from '../support/estate.js';
-import { protectedShop } from './estate.js';
+import { protectedShop, STANDBY } from './estate.js';
 
 /** One row and one run while the source's clock is wrong. */
 async function runUnderWrongClock(shop, seconds) {
@@ -83,4 +83,53 @@ test('a copy that is backed up elsewhere does not take the past of a database th
   expect(shop.fullsOf('prod/shop')).toHaveLength(1);
   const { recoverable } = (await shop.statusJson()).databases.find(({ database }) => database === 'twin');
   expect(await shop.restored('--database', 'twin', '--at', recoverable[0].from)).toEqual([1]);
+});
+
+test('a database that is restored in place after a backup was dated in the future keeps its past', async () => {
+  const shop = await protectedShop();
+  const original = await shop.backup('full', { database: 'shop' });
+  for (const [name, server] of [
+    ['trial', 'dr'],
+    ['shop', 'prod'],
+  ])
+    await shop.restoreCopy(original, name, server);
+  await shop.days([2]);
+  await runUnderWrongClock(shop, 366 * DAY);
+  await shop.days([3]);
+  const firstSpan = async () => (await shop.statusJson()).databases[0].recoverable[0];
+  const before = await firstSpan();
+  await shop.restoreCopy(await shop.backup('full', { server: 'dr', database: 'trial' }), 'shop');
+  await shop.days([4]);
+  expect(before).toBeDefined();
+  expect(await firstSpan()).toEqual(before);
+});
+
+test("the end of summer time does not start an orphaned standby's wait again", async () => {
+  const standbys = [{ ...STANDBY, dropAfter: '5d' }];
+  const shop = await protectedShop({ standbys }, { timeZone: 'Europe/Berlin', start: Date.parse('2026-10-21T00:00Z') });
+  await shop.insert('shop', 2);
+  await shop.advance(2 * HOUR);
+  await shop.converge();
+  await shop.sql('prod', 'DROP DATABASE shop');
+  await shop.converge({ allowPurge: true });
+  await shop.advance(5 * DAY + 60);
+  await shop.converge({ allowPurge: true });
+  expect(await shop.state('dr', 'shop')).toBeUndefined();
+});
+
+test('a followed database that went back owes no moments from before its first log', async () => {
+  const retention = { recoveryWindow: '7d', adopt: true };
+  const shop = await startShop({ policy: { ...FOLLOWING, databases: ['shop'], retention } });
+  await shop.backup('full');
+  await shop.backup('log');
+  await shop.converge();
+  const revert = await shop.saveFiles();
+  await shop.insert('shop', 2);
+  await shop.advance(2 * HOUR);
+  await shop.backup('log');
+  await revert();
+  await shop.insert('shop', 3);
+  await shop.backup('log');
+  const { objectives } = (await shop.statusJson()).databases[0];
+  expect(objectives.find(({ kind }) => kind === 'recovery-window').verdict).toBe('met');
 });

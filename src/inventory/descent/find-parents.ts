@@ -1,5 +1,6 @@
 import type { Lsn } from '../../chain/backup-set.js';
 import { maxBy } from '../../common/collections.js';
+import { isSameLabel } from './evidence.js';
 import { namedFull } from './join-runs.js';
 import { backupsOn, firstRun, type Line, lineAt } from './line.js';
 import { baseOf, isChainLog } from './run.js';
@@ -25,7 +26,9 @@ function closest(line: Line, candidates: readonly Line[]): Line['parent'] {
     const lsn = lastSharedLsn(line, other);
     return lsn === undefined ? [] : { line: other, lsn };
   });
-  return maxBy(shared, ({ lsn }) => lsn);
+  // Twins may reach one LSN by chance. Files are put back where they were, so the line that had its place wins a tie.
+  const hadItsPlace = (other: Line): boolean => other.runs.some((run) => isSameLabel(run, firstRun(line)));
+  return maxBy(shared, ({ line: other, lsn }) => 2n * lsn + (hadItsPlace(other) ? 1n : 0n));
 }
 
 /** The end of the other's full that the line builds on, or of the other's log that its own logs go on from. */
@@ -39,7 +42,10 @@ function lastSharedLsn(line: Line, other: Line): Lsn | undefined {
     !!base &&
     !run.fulls.some((full) => full.checkpointLsn === base) &&
     other.runs.some((each) => each.onBase.has(base));
-  const isLinked = backupsOn(other).some((backup) => isChainLog(backup) && backup.lastLsn === start);
+  // A twin's log may end there by chance too. If it builds on a later full than the line does, it is not in the line's past.
+  const isLinked = backupsOn(other).some(
+    (backup) => isChainLog(backup) && backup.lastLsn === start && (baseOf(backup) ?? 0n) <= (base ?? 0n),
+  );
   if (start && isOnSharedBase && isLinked && other.forkId === line.forkId) ends.push(start);
   return maxBy(ends, (lsn) => lsn);
 }

@@ -10,7 +10,11 @@ export function joinRuns(runs: readonly Run[]): Line[] {
   const replicas = runs.flatMap((run) => run.online?.replicas ?? []);
   const lines: Line[] = [];
   for (const run of runs) {
-    const fitting = lines.filter((line) => line.forkId === run.forkId && continues(run, line, runs, replicas));
+    const onFork = lines.filter((line) => line.forkId === run.forkId);
+    const open = onFork.filter((line) => continues(run, line, runs, replicas));
+    // A run that went back along one line fits that line no more, and must not be taken for the sequel of another.
+    const closed = onFork.filter((line) => !open.includes(line));
+    const fitting = open.filter((line) => !closed.some((rival) => buildsOnRival(run, line, rival)));
     const closeness = (other: Run): number =>
       8 * Number(hasSameFiles(run, other)) +
       4 * Number(followsLogs(run, other)) +

@@ -66,7 +66,8 @@ export function primaryFileIn({ header, primaryFile }: Evidence): string | undef
 export function extendRun(run: Run, backup: Evidence): void {
   const { lastLsn, header, forkPointLsn } = backup;
   run.backups.push(backup);
-  run.to = Math.max(run.to, backup.start);
+  // One that ends before the furthest was not taken after it, whatever a wrong clock wrote into it.
+  if (!isTimed(backup) || lastLsn >= (run.furthest?.lastLsn ?? 0n)) run.to = Math.max(run.to, backup.start);
   run.serverName = backup.serverName;
   run.origin ??= backup.origin;
   run.bindingId = backup.bindingId || run.bindingId;

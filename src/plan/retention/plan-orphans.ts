@@ -1,5 +1,5 @@
 import { isInFuture } from '../../chain/find-misdated.js';
-import { formatDuration } from '../../common/units.js';
+import { formatDuration, HOUR } from '../../common/units.js';
 import { type Policy, type Standby, standbyName } from '../../config/desired-state.js';
 import { isPositionOf } from '../../inventory/descent/family.js';
 import { inventoryOf } from '../../inventory/estate-inventory.js';
@@ -127,7 +127,8 @@ export function planOrphanStandbys(
             lasts: dropAfter,
             what: 'a standby whose source is gone',
             owner: { database: database.name, databaseKey },
-            notBefore: database.lastRestore.at,
+            // msdb gives this in local time with no offset, so it reads an hour late once the clocks have gone back.
+            notBefore: database.lastRestore.at - HOUR,
           });
     const stays =
       dropAfter !== undefined && staysForRebuild(draft, sources, database.lastRestore.finish, where, 'This standby is');

@@ -220,5 +220,11 @@ function laterBackupProblem(
   // Every routine full is a little later than the last log, and that is within the loss that the policy accepts.
   const isRoutine = keptUntil !== null && newest.finish - keptUntil <= (db.policy.backups.log ?? 0);
   const message = `It cannot take ${describeBackup(newest)}, which may hold later work.`;
-  return { code: 'later-backup', severity: isRoutine ? 'warning' : 'error', message, hint };
+  if (!isRoutine) return { code: 'later-backup', severity: 'error', message, hint };
+  return {
+    code: 'later-backup',
+    severity: 'warning',
+    message,
+    hint: 'If that work matters, restore that backup beside it.',
+  };
 }

@@ -66,8 +66,10 @@ async function checkMoment(world, sets, life, moment, restore) {
   // A standby's snapshot may get round the rot, and only powerbak knows how to restore one.
   if (hasRot(world, life) && !byHand && world.policy.snapshots?.server === world.standby) byHand = rows;
   // No header shows that a full's last commit is dated later, and the sandbox refuses to stop before that date.
-  const isBarred = wanted.some((row) => world.datedAhead.get(row) > moment) && errors.some(isTooEarly);
-  if (isBarred) return count(tally.excused, 'a commit is dated in the future');
+  const byItsClock = wanted.filter((row) => !(world.datedAhead.get(row) > moment));
+  // And a log stops by the dates in it. If the next backup came later still, nothing shows that they were wrong.
+  const isBarred = errors.some(isTooEarly) || (isDeepStrictEqual(rows, byItsClock) && isDeepStrictEqual(byHand, rows));
+  if (byItsClock.length < wanted.length && isBarred) return count(tally.excused, 'a commit is dated in the future');
   expect(byHand, `${what} by hand`).toEqual(wanted);
   expect({ rows, errors }, `${what} through restore`).toEqual({ rows: wanted, errors: [] });
   if (isDeepStrictEqual(wanted, committed)) tally.moments++;
@@ -81,6 +83,12 @@ async function checkMoment(world, sets, life, moment, restore) {
 function originalBehind(world, life, moment) {
   const stored = (each) => backupsOf(world, each).filter((backup) => isIn(world.store, backup));
   if (stored(life).some(({ time }) => time <= moment)) return undefined;
+  // To drop a database and restore one of its family under its name is to restore it in place.
+  const wasInItsPlace = (other) =>
+    other.isDropped && other.server === life.server && other.name === nameAt(life, life.timeline[0].time);
+  const isKin = (other) => life.timeline.some(({ line }) => line.family === stateOf(other, moment)?.line.family);
+  const dropped = world.lives.findLast((other) => other !== life && wasInItsPlace(other) && isKin(other));
+  if (dropped) return dropped;
   const livesOn = (other) =>
     stateOf(other).line === stateOf(other, moment).line &&
     (!world.follows || stored(other).some(({ time }) => time > other.formerNames.at(-1).until));
@@ -89,7 +97,7 @@ function originalBehind(world, life, moment) {
       other !== life &&
       other.formerNames.some(({ until }) => moment < until) &&
       [...life.formerNames, life].some(({ name }) => name === nameAt(other, moment)) &&
-      life.timeline.some(({ line }) => line.family === stateOf(other, moment).line.family) &&
+      isKin(other) &&
       !livesOn(other),
   );
 }

@@ -8,7 +8,7 @@ import { count, tally } from './tally.js';
 const AGES = { '15m': 900_000, '1h': 3_600_000 };
 
 /** Why the history allows an objective to stay unmet after a run. `codes` are the run's problems with the database. */
-function reasonFor(world, { name, life }, { kind, target, evidence }, codes) {
+function reasonFor(world, { name, life, hasEnded }, { kind, target, evidence }, codes) {
   const key = world.key(name);
   if (kind === 'problem' && codes.includes(target)) return 'an expected error';
   const isOfStandby = kind === 'standby' || (kind === 'snapshot' && world.policy.snapshots.server === world.standby);
@@ -19,10 +19,21 @@ function reasonFor(world, { name, life }, { kind, target, evidence }, codes) {
   if (kind === 'drill' && hasRot(world, life)) return 'a drill met rot';
   if (kind === 'recovery-window' && life.isHarmed) return 'backups were harmed';
   if (kind === 'recovery-window' && life.wasMisdated) return 'a clock was wrong';
+  if (kind === 'recovery-window') return reasonForHole(world, life, evidence);
+  if (kind === 'arrivals' && hasEnded) return 'what is followed has ended';
   if (kind === 'snapshot' && isSnapshotOfSecondary(world, life))
     return codes.includes('snapshot-on-secondary') ? 'the volume is on a secondary' : undefined;
   if (kind === 'snapshot' && (life.isHarmed || awaitsSnapshot(world, life))) return 'the next snapshot is not due';
   return undefined;
+}
+
+function reasonForHole(world, life, evidence) {
+  const [from, to] = (evidence.match(/\d{4}-\S+Z/g) ?? []).map(Date.parse);
+  if (from < world.owedFrom) return 'the YAML did not keep that far back';
+  // No log leads from what it was to what it became, and until its next full nothing holds it.
+  const isRefreshed = ({ time, line }, at) =>
+    from <= time && time <= to && line.isRestored && ![line, line.parent].includes(life.timeline[at - 1]?.line);
+  return life.timeline.some(isRefreshed) ? "it was refreshed from another's full" : undefined;
 }
 
 /** Snapshots go by the volume's schedule, so none holds what has changed since the last. */

@@ -4,7 +4,7 @@ import { failover } from '../../../src/reconcile/roles/failover.js';
 import { cutOff } from '../../support/cut-off.js';
 import { checkLeftAlone, reconcileAndCheck } from '../checks/promises.js';
 import { markTampered } from '../checks/standbys.js';
-import { commit, holderOf, stateOf } from '../truth.js';
+import { backupsOf, commit, holderOf, stateOf } from '../truth.js';
 import { declare } from '../world.js';
 import { pick, write } from './routine.js';
 
@@ -98,7 +98,10 @@ export const OUTAGES = {
         approve: () => true,
       });
       const rows = await world.rows(world.standby, name);
-      expect([report.problems, rows], 'no more is lost than was said').toEqual([
+      // A full that came just after the last log is announced, as no standby can take it.
+      const endsInBase = backupsOf(world, holderOf(world, name)).at(-1).type !== 'L';
+      const problems = report.problems.filter(({ code }) => code !== 'later-backup' || !endsInBase);
+      expect([problems, rows], 'no more is lost than was said').toEqual([
         [],
         stateOf(holderOf(world, name), promised.keptUntil).rows,
       ]);
