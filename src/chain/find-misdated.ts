@@ -4,7 +4,7 @@ import type { BackupSet } from './backup-set.js';
 export const CLOCK_SLACK = 5 * 60_000;
 
 /** More than the hour by which a reader that must guess the writer's offset from UTC can be out. */
-const STEP_BACK = 60 * 60_000 + CLOCK_SLACK;
+export const STEP_BACK = 60 * 60_000 + CLOCK_SLACK;
 
 export function isInFuture(time: number, now: number): boolean {
   return time > now + CLOCK_SLACK;

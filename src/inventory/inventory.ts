@@ -4,6 +4,7 @@ import { type DesiredState, standbyName } from '../config/desired-state.js';
 import type { CatalogDatabase } from '../sqlserver/catalog/read-catalog.js';
 import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
 import { indexNames, type Names } from './descent/by-name.js';
+import { correctDates } from './descent/correct-dates.js';
 import type { Evidence, Label, OnlineDatabase } from './descent/evidence.js';
 import { addToFamily, type Database, databasesOf, newFamily } from './descent/family.js';
 import type { IsStandbyOf } from './descent/find-successions.js';
@@ -57,7 +58,7 @@ export function takeInventory<T extends Evidence>(sources: Sources<T>): Inventor
     const logs = new Map(restored.get(key)?.map((log) => [log.backupSetGuid, log]));
     const hearsay = [...[...logs.values()].filter(isNew), ...taken, ...lagging.filter(isAlone)];
     const family = newFamily();
-    addToFamily(family, [...own, ...hearsay.map((each) => ({ ...each, isHearsay: true }))]);
+    addToFamily(family, correctDates([...own, ...hearsay.map((each) => ({ ...each, isHearsay: true }))]));
     const surroundings = {
       online: online.get(key) ?? [],
       unstarted: family.runs.flatMap((run) => unstarted.get(run.databaseName) ?? []),

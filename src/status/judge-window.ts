@@ -37,7 +37,7 @@ export function describeHoles(holes: readonly Span[]): string {
 }
 
 export function describeFirst([first, ...more]: readonly Span[]): string {
-  const others = more.length > 0 ? `, and ${count(more.length, 'more stretch', 'more stretches')}` : '';
+  const others = more.length > 0 ? `, and ${count(more.length, 'more period')}` : '';
   return `${formatInstant(first?.from ?? 0)} to ${formatInstant(first?.to ?? 0)}${others}`;
 }
 

@@ -23,5 +23,5 @@ export async function wholeStory(world) {
     return `  ${time ? when(time) : '?'} ${type} ${writer}/${name} (${whose}) to row ${rows?.at(-1)}: ${files}`;
   });
   const status = await world.command(['status', '--explain', '*']).then(({ stdout }) => stdout, String);
-  return [...world.story, 'Backups', ...backups, status].join('\n');
+  return [...world.story, 'Backups', ...backups, status, ...(world.lastRestore ?? [])].join('\n');
 }

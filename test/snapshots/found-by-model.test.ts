@@ -25,3 +25,17 @@ test('a failover that leaves the volume on a secondary is reported', async () =>
   estate.sandbox.createAvailabilityGroup('ag', ['prod', 'node2'], ['sales']).failOver('node2');
   expect((await estate.plan()).problems).toMatchObject([{ code: 'snapshot-on-secondary', database: 'sales' }]);
 });
+
+test('snapshots do not make the purge of three fulls at once a usual one', async () => {
+  const policy = { standbys: [], backups: { full: '1d', log: '15m' }, retention: { recoveryWindow: '10d' } };
+  const estate = await startSnapshotEstate({ policy, snapshots: { keep: '10d' } });
+  await estate.createOnVolume('sales', [1]);
+  for (const id of [2, 3, 4, 5]) {
+    await estate.converge();
+    await estate.insert('sales', id);
+    await estate.advance(id < 5 ? DAY + 60 : 600);
+  }
+  estate.redeclare({ retention: { recoveryWindow: '1min' } });
+  const { kinds, codes } = await estate.plan();
+  expect([kinds, codes]).toEqual([['mark-pending'], expect.arrayContaining(['unusual-purge'])]);
+});

@@ -133,3 +133,33 @@ test('a followed database that went back owes no moments from before its first l
   const { objectives } = (await shop.statusJson()).databases[0];
   expect(objectives.find(({ kind }) => kind === 'recovery-window').verdict).toBe('met');
 });
+
+test.each([366, -366])(
+  'a run under a clock that was %i days out does not part a database from its past',
+  async (days) => {
+    const shop = await protectedShop({ backups: { full: '1d', log: '15m' } });
+    await shop.days([2]);
+    const sound = shop.now();
+    await shop.days([3, 4]);
+    await runUnderWrongClock(shop, days * DAY);
+    await shop.purgeMsdb();
+    await shop.rename('shop', 'sales');
+    await shop.days([5], 'sales');
+    await shop.sandbox.stop('prod');
+    const { databases, orphans } = await shop.statusJson();
+    expect([databases.map(({ database }) => database), orphans]).toEqual([['sales'], []]);
+    expect(await shop.restored('--from', shop.store, '--database', 'sales', '--at', sound)).toEqual([1, 2]);
+    expect(await shop.restored('--from', shop.store, '--database', 'sales')).toEqual([1, 2, 3, 4, 5, 9]);
+  },
+);
+
+test("a copy is not stopped in its original's log that is dated in the future", async () => {
+  const shop = await protectedShop();
+  await runUnderWrongClock(shop, 366 * DAY);
+  await shop.restoreCopy(await shop.backup('full', { folder: shop.offsite, more: ['COPY_ONLY'] }), 'trial');
+  await shop.insert('trial', 10);
+  await shop.advance(HOUR);
+  await shop.reconcile();
+  const { from } = (await shop.statusJson()).databases.find(({ database }) => database === 'trial').recoverable[0];
+  expect(await shop.restored('--database', 'trial', '--at', from)).toEqual([1, 9, 10]);
+});

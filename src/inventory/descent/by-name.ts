@@ -76,10 +76,10 @@ export function allRunsOf({ lines }: Database<Evidence>): Run[] {
 }
 
 /** From its first backup under the name until its next under another. It surely had the name until `certainTo`. */
-export function periodsNamed({ backups }: Database<Evidence>, name: string): (Span & { certainTo: number })[] {
+export function periodsNamed({ traced }: Database<Evidence>, name: string): (Span & { certainTo: number })[] {
   const periods: (Span & { certainTo: number })[] = [];
   let isOpen = false;
-  for (const backup of backups) {
+  for (const backup of traced) {
     const hasName = backup.databaseName.toLowerCase() === name.toLowerCase();
     const last = isOpen ? periods.at(-1) : undefined;
     if (hasName && last) last.to = last.certainTo = Math.max(last.to, momentOf(backup));
@@ -100,7 +100,7 @@ export function meaningAt<T extends Evidence>(
   const periodOf = (each: Database<T>) => periodsNamed(each, name).find(({ from, to }) => from <= time && time <= to);
   const namesakes = names.namesakesOf(database, name);
   if (namesakes.length === 0 || periodOf(database)) return [database];
-  const existed = [database.backups[0], database.snapshots[0]].some((first) => first && startOf(first) <= time);
+  const existed = [database.traced[0], database.snapshots[0]].some((first) => first && startOf(first) <= time);
   const bearers = namesakes.filter(periodOf);
   const certain = bearers.filter((each) => time <= (periodOf(each)?.certainTo ?? 0));
   if (certain.length > 0) return certain;

@@ -33,6 +33,8 @@ export interface Evidence extends BackupSet, Label {
   flags?: number;
   /** It only helps to tell lines apart. It counts as nobody's backup, and its time is not relied on. */
   isHearsay?: boolean;
+  /** Set on a copy whose dates were corrected for the tracing: the backup as it really is. */
+  recorded?: Evidence;
   /** The path of its database's primary file, where msdb was asked. A header has it too. */
   primaryFile?: string | undefined;
   header?: { databaseFiles: readonly { fileId: number; physicalName: string }[]; parentFork: ForkPoint | null };

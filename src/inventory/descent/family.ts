@@ -1,4 +1,5 @@
 import { fitsRun } from './conflicts.js';
+import { asRecorded } from './correct-dates.js';
 import { byTime, type Evidence, isSameLabel, type Label, type OnlineDatabase } from './evidence.js';
 import { findParents } from './find-parents.js';
 import { findSuccessions, type IsStandbyOf, livesOnBeside } from './find-successions.js';
@@ -27,7 +28,9 @@ export interface Database<T extends Evidence> extends Label {
   relatedLines: readonly Line[];
   /** Oldest first, those of abandoned forks included. */
   backups: T[];
-  /** It in volume snapshots, oldest first. */
+  /** The same backups, with the dates of a wrong clock corrected. */
+  traced: readonly Evidence[];
+  /** The volume snapshots that hold it, oldest first. */
   snapshots: T[];
   /** Set if a server shows it as writable. */
   online: OnlineDatabase | undefined;
@@ -73,13 +76,26 @@ export function databasesOf<T extends Evidence>(
     const line = lines.at(-1) as Line;
     const { databaseName, serverName, origin } = lastRun(line);
     const all = lines.length === 1 ? backupsOn(line) : backupsOfLines(lines);
-    const backups = (family.hasHearsay ? all.filter((backup) => !backup.isHearsay) : all) as T[];
+    const traced = family.hasHearsay ? all.filter((backup) => !backup.isHearsay) : all;
+    const backups = traced.map(asRecorded) as T[];
     const online = line.runs.find((run) => run.online)?.online;
     const snapshots = allSnapshots.filter(({ recoveryForkId: forkId, lastLsn: lsn, backupSetGuid, restoredFrom }) =>
       isPositionOf({ lines, relatedLines }, { forkId, lsn, backupSetGuid: restoredFrom ?? backupSetGuid }),
     );
     const { forkId } = line;
-    return { databaseName, serverName, origin, familyGuid, forkId, lines, relatedLines, backups, snapshots, online };
+    return {
+      databaseName,
+      serverName,
+      origin,
+      familyGuid,
+      forkId,
+      lines,
+      relatedLines,
+      backups,
+      traced,
+      snapshots,
+      online,
+    };
   });
 }
 
@@ -100,7 +116,8 @@ export function inheritedBy<T extends Evidence>({ lines }: Database<T>): T[] {
       if (lines.includes(ancestor) || isOtherTwin) continue;
       // An empty log at that very point may be from long after, and would say that the copy was idle too.
       const leadsThere = ({ firstLsn, lastLsn }: Evidence): boolean => firstLsn < lsn && lastLsn <= lsn;
-      for (const backup of backupsOn(ancestor)) if (leadsThere(backup) && !backup.isHearsay) inherited.add(backup);
+      for (const backup of backupsOn(ancestor))
+        if (leadsThere(backup) && !backup.isHearsay) inherited.add(asRecorded(backup));
     }
   }
   return [...inherited].sort(byTime) as T[];
@@ -155,5 +172,5 @@ export function proofsOfGoingBack<T extends Evidence>(
       return conflicting.find(isChainLog) ?? conflicting.slice(0, 1);
     });
   });
-  return new Set(proofs);
+  return new Set(proofs.map(asRecorded));
 }

@@ -1,6 +1,6 @@
 import { maxBy } from '../../common/collections.js';
 import { count, DAY, formatDuration, formatInstant } from '../../common/units.js';
-import type { Retention } from '../../config/desired-state.js';
+import { type Retention, reliesOnSnapshots } from '../../config/desired-state.js';
 import { fullInterval } from '../../inventory/intervals.js';
 import { isRestorable, type ManagedDatabase } from '../../inventory/managed-database.js';
 import { type Backup, countBackups, type ObservedServer } from '../../inventory/observed-state.js';
@@ -76,7 +76,8 @@ export function purgeOf(
   const lost = expired.filter((backup) => !periodic.has(backup) && !db.misdated.has(backup));
   const isFull = ({ type }: Backup): boolean => type === 'full';
   // Logs that stay, as for a standby, restore nothing without the fulls before them.
-  const bases = [...kept.filter(isFull), ...db.snapshots.filter(isRestorable)];
+  // Snapshots make up for fulls only where the policy says so, as they are lost with the database's own volume.
+  const bases = [...kept.filter(isFull), ...(reliesOnSnapshots(db.policy) ? db.snapshots.filter(isRestorable) : [])];
   const spans = [...spanLost(lost, kept), ...spanLost(lost.filter(isFull), bases)];
   const longest = maxBy(spans, ({ from, to }) => to - from);
   if (!server || !longest) return undefined;

@@ -3,7 +3,7 @@ import { unique } from '../../common/collections.js';
 import type { Problem } from '../../common/problem.js';
 import { count, DAY } from '../../common/units.js';
 import type { Policy } from '../../config/desired-state.js';
-import { type Database, isOnOtherLine } from '../../inventory/descent/family.js';
+import { type Database, inheritedBy, isOnOtherLine } from '../../inventory/descent/family.js';
 import type { Inventory } from '../../inventory/inventory.js';
 import { restoredTo } from '../../inventory/lineage.js';
 import { claimer, isPassive } from '../../inventory/names.js';
@@ -108,11 +108,14 @@ function sourceOf({ online }: Database<Identified>, { sources }: Context): Resto
 }
 
 /** The GUIDs of the backups that were taken under a wrong clock, by which no moment can be found. */
-function misdatedOf({ backups, snapshots, origin }: Database<Identified>, { servers }: Context): Set<string> {
+function misdatedOf(database: Database<Identified>, { servers }: Context): Set<string> {
+  const { backups, snapshots, origin } = database;
   const source = servers.find(({ name }) => name === origin);
   // Another server's clock is only a rough check on the source's.
   const now = source?.info.now ?? (servers[0]?.info.now ?? Number.POSITIVE_INFINITY) + DAY;
-  return new Set([...findMisdated([...backups, ...snapshots], now)].map((backup) => backup.backupSetGuid));
+  return new Set(
+    [...findMisdated([...inheritedBy(database), ...backups, ...snapshots], now)].map((backup) => backup.backupSetGuid),
+  );
 }
 
 /** The writer that the YAML declares for a followed database, if only one policy has it. */

@@ -12,7 +12,9 @@ const isTooEarly = ({ message }) => message.includes('error 4335');
 async function restoreByPowerbak(world, flags) {
   const always = ['--server', 'lab', '--as', 'restored', '--use-standby-snapshot', '--json'];
   const { code, stdout } = await world.command(['restore', ...flags, ...always]);
-  const errors = JSON.parse(stdout).problems.filter((problem) => problem.severity === 'error');
+  const { problems, steps = [] } = JSON.parse(stdout);
+  const errors = problems.filter((problem) => problem.severity === 'error');
+  world.lastRestore = [`The last restore: ${flags.join(' ')}`, ...steps.map(({ sql }) => `  ${sql}`)];
   const rows = (await world.state('lab', 'restored')) === 'ONLINE' ? await world.rows('lab', 'restored') : undefined;
   await world.sql('lab', 'DROP DATABASE IF EXISTS restored');
   expect(rows !== undefined, `restore ${flags.join(' ')} recovers if and only if it exits 0`).toBe(code === 0);

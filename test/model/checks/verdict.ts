@@ -3,6 +3,7 @@ import { stateOf, subjectsOf } from '../truth.js';
 import { isSnapshotOfSecondary } from './replicas.js';
 import { snapshotNames } from './restore-by-hand.js';
 import { hasRot, restoreByName } from './restores.js';
+import { timeOf } from './snapshots.js';
 import { count, tally } from './tally.js';
 
 const AGES = { '15m': 900_000, '1h': 3_600_000 };
@@ -39,8 +40,9 @@ function reasonForHole(world, life, evidence) {
 /** Snapshots go by the volume's schedule, so none holds what has changed since the last. */
 function awaitsSnapshot(world, life) {
   const lineBegan = life.timeline.find(({ line }) => line === stateOf(life).line).time;
-  const changed = new Date(Math.max(world.unsettledAt, lineBegan)).toISOString().replace(/[-:]|\.\d+/g, '');
-  return !snapshotNames(world).some((name) => name > changed);
+  const changed = Math.max(world.unsettledAt, lineBegan);
+  const times = snapshotNames(world).map(timeOf);
+  return !times.some((time) => changed < time && time <= world.sandbox.now());
 }
 
 export function waitsForReseed(world, name, codes) {
