@@ -251,3 +251,17 @@ test("a source that went back is not restored on an attached copy's backups that
   await shop.backup('log');
   expect(await shop.restored('--from', shop.store, '--database', 'shop', '--written-by', 'prod')).toEqual([1, 2, 3, 5]);
 });
+
+test('a database that is renamed and failed over between two backups is still one database', async () => {
+  const shop = await startShop({ unconfirmed: { replicasShareDatabaseGuid: true } });
+  await shop.converge();
+  await shop.days([2]);
+  const before = shop.now();
+  await shop.advance(60);
+  await shop.rename('shop', 'sales');
+  shop.declare({ server: ['prod', 'dev'], standbys: [] });
+  shop.sandbox.createAvailabilityGroup('ag', ['prod', 'dev'], ['sales']).failOver('dev');
+  await shop.days([3], 'sales', 'dev');
+  await shop.purgeMsdb();
+  expect(await shop.restored('--database', 'sales', '--at', before)).toEqual([1, 2]);
+});

@@ -1,4 +1,5 @@
-import { mkdirSync, renameSync } from 'node:fs';
+import { mkdirSync, renameSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { DAY } from '../support/estate.js';
 import { startSnapshotEstate } from './estate.js';
@@ -38,4 +39,22 @@ test('snapshots do not make the purge of three fulls at once a usual one', async
   estate.redeclare({ retention: { recoveryWindow: '1min' } });
   const { kinds, codes } = await estate.plan();
   expect([kinds, codes]).toEqual([['mark-pending'], expect.arrayContaining(['unusual-purge'])]);
+});
+
+test("a snapshot stays while the window starts from it by way of another tool's log outside the store", async () => {
+  const policy = { standbys: [], backups: { full: '1d', log: '15m' }, retention: { recoveryWindow: '36h' } };
+  const estate = await startSnapshotEstate({ policy, snapshots: { keep: '1d' } });
+  await estate.createOnVolume('sales', [1]);
+  await estate.converge();
+  const [first] = estate.snapshots();
+  for (const path of estate.files().filter((each) => each.includes('/full/'))) rmSync(join(estate.store, path));
+  await estate.insert('sales', 2);
+  await estate.advance(60);
+  await estate.sql('prod', `BACKUP LOG sales TO DISK = '${join(estate.dir, 'outside.trn')}'`);
+  for (const id of [3, 4]) {
+    await estate.insert('sales', id);
+    await estate.advance(DAY + 60);
+    await estate.reconcile();
+  }
+  expect(estate.snapshots()).toContain(first);
 });

@@ -2,25 +2,36 @@
 // back. LSNs prove some of the true order: a backup came after the log that it continues, and after the full that it
 // names as its base. Where the dates say otherwise, the tracing gets copies with dates that fit.
 
-import { CLOCK_SLACK, STEP_BACK } from '../../chain/find-misdated.js';
+import { STEP_BACK } from '../../chain/find-misdated.js';
 import { append, maxBy } from '../../common/collections.js';
-import { HOUR, SECOND } from '../../common/units.js';
+import { DAY, HOUR, SECOND } from '../../common/units.js';
 import { type Evidence, isSameLabel, isSameServer } from './evidence.js';
 import { baseOf, isBaseFull, isChainLog, primaryFileIn } from './run.js';
 
 type Links = Map<Evidence, Evidence[]>;
+
+/** Two backups whose dates say the opposite of their LSNs. */
+interface Step {
+  earlier: Evidence;
+  later: Evidence;
+}
 
 /** One family's backups. Each that is dated against the order of its LSNs is replaced by a copy with a better date. */
 export function correctDates(backups: readonly Evidence[]): readonly Evidence[] {
   const predecessors = findPredecessors(backups);
   const dates = new Map<Evidence, number>();
   const dateOf = (backup: Evidence): number => dates.get(backup) ?? backup.start;
-  for (const [later, earlierOnes] of predecessors) {
-    for (const earlier of earlierOnes) {
-      if (dateOf(later) + STEP_BACK >= dateOf(earlier) || !mayBeOneDatabase(earlier, later)) continue;
-      const { wrong, date } = blameClock(backups, predecessors, { earlier, later }, dateOf);
-      for (const backup of wrong) dates.set(backup, date);
-    }
+  const pairs = [...predecessors].flatMap(([later, earlierOnes]) =>
+    earlierOnes.filter((earlier) => later.start + STEP_BACK < earlier.start).map((earlier) => ({ earlier, later })),
+  );
+  // Two logs show exactly where the clock stepped back, so they are asked before a backup and its base.
+  const logsAmong = ({ earlier, later }: Step): number => Number(isChainLog(earlier)) + Number(isChainLog(later));
+  for (const step of pairs.sort((a, b) => logsAmong(b) - logsAmong(a))) {
+    const { earlier, later } = step;
+    if (dateOf(later) + STEP_BACK >= dateOf(earlier) || !mayBeOneDatabase(earlier, later)) continue;
+    if (earlier.type === 'log' && mayBeOfLostLine(later, backups)) continue;
+    const { wrong, date } = blameClock(backups, predecessors, step, dateOf);
+    for (const backup of wrong) dates.set(backup, date);
   }
   if (dates.size === 0) return backups;
   return backups.map((backup) => (dates.has(backup) ? redated(backup, dateOf(backup)) : backup));
@@ -30,6 +41,13 @@ export function correctDates(backups: readonly Evidence[]): readonly Evidence[] 
 function mayBeOneDatabase(a: Evidence, b: Evidence): boolean {
   const [one, other] = [primaryFileIn(a), primaryFileIn(b)];
   return isSameLabel(a, b) || (isSameServer(a, b) && (!one || !other || one === other));
+}
+
+/** After a revert, new logs pass through the same LSNs as the lost ones, and may end by chance where a lost one starts. */
+function mayBeOfLostLine(log: Evidence, backups: readonly Evidence[]): boolean {
+  const startsThereToo = (other: Evidence): boolean =>
+    other !== log && isChainLog(other) && other.firstLsn === log.firstLsn && isSameLabel(other, log);
+  return !!log.isHearsay || (isChainLog(log) && backups.some(startsThereToo));
 }
 
 /** A backup from msdb keeps its fields behind getters, so a spread would not copy them. */
@@ -65,7 +83,7 @@ function findPredecessors(backups: readonly Evidence[]): Links {
 function blameClock(
   backups: readonly Evidence[],
   predecessors: Links,
-  { earlier, later }: { earlier: Evidence; later: Evidence },
+  { earlier, later }: Step,
   dateOf: (backup: Evidence) => number,
 ): { wrong: Evidence[]; date: number } {
   const successors: Links = new Map();
@@ -78,17 +96,21 @@ function blameClock(
   ];
   const [[aheadFrom, aheadTo], [behindFrom, behindTo]] = [periodOf(ahead), periodOf(behind)];
   const longerAhead = aheadTo - aheadFrom - (behindTo - behindFrom);
-  const hasCaughtUp = behind.some((backup) => successors.get(backup)?.some((next) => dateOf(next) >= dateOf(earlier)));
+  const hasCaughtUp = [earlier, ...behind]
+    .flatMap((backup) => successors.get(backup) ?? [])
+    .some((next) => next.lastLsn > later.lastLsn && dateOf(next) >= dateOf(earlier));
   const wasBehind = Math.abs(longerAhead) > HOUR ? longerAhead > 0 : hasCaughtUp;
 
-  // Nothing builds on a differential or an empty log, but one from the same spell was dated by the same clock.
-  const [from, to] = wasBehind ? [behindFrom, behindTo] : [aheadFrom, aheadTo];
+  // Nothing builds on a differential or an empty log. One that is just as out of order, near those dates, is wrong too.
+  const isOnWrongSide = (backup: Evidence): boolean =>
+    wasBehind
+      ? backup.lastLsn > earlier.lastLsn && behindFrom - DAY <= dateOf(backup) && dateOf(backup) < dateOf(earlier)
+      : backup.lastLsn <= later.lastLsn && dateOf(later) < dateOf(backup) && dateOf(backup) <= aheadTo + DAY;
   const isOfSameSpell = (backup: Evidence): boolean =>
+    !isChainLog(backup) &&
     isSameLabel(backup, wasBehind ? later : earlier) &&
     backup.recoveryForkId === later.recoveryForkId &&
-    from - CLOCK_SLACK <= dateOf(backup) &&
-    dateOf(backup) <= to + CLOCK_SLACK &&
-    (wasBehind ? backup.lastLsn > earlier.lastLsn : backup !== later && backup.lastLsn <= later.lastLsn);
+    isOnWrongSide(backup);
   return {
     wrong: [...(wasBehind ? behind : ahead), ...backups.filter(isOfSameSpell)],
     date: wasBehind ? dateOf(earlier) + SECOND : dateOf(later) - SECOND,

@@ -224,5 +224,6 @@ function lastingBackups(draft: Draft, db: ManagedDatabase): Backup[] {
   if (reliesOnSnapshots(db.policy)) return db.backups.filter((backup) => backup.type === 'log');
   const byStore = retentionByStore(draft, db, nothingPlanned());
   const kept = new Set(byStore.flatMap((inStore) => [...inStore.kept.keys()]));
-  return db.backups.filter((backup) => kept.has(backup));
+  // Another tool's log outside every store is not retention's to delete, and may be a link in the chain.
+  return db.backups.filter((backup) => kept.has(backup) || backup.places.length === 0);
 }
