@@ -256,12 +256,14 @@ test('a database that is renamed and failed over between two backups is still on
   const shop = await startShop({ unconfirmed: { replicasShareDatabaseGuid: true } });
   await shop.converge();
   await shop.days([2]);
-  const before = shop.now();
   await shop.advance(60);
   await shop.rename('shop', 'sales');
   shop.declare({ server: ['prod', 'dev'], standbys: [] });
-  shop.sandbox.createAvailabilityGroup('ag', ['prod', 'dev'], ['sales']).failOver('dev');
+  const group = shop.sandbox.createAvailabilityGroup('ag', ['prod', 'dev'], ['sales']);
+  group.failOver('dev');
   await shop.days([3], 'sales', 'dev');
+  group.failOver('prod');
+  await shop.days([4], 'sales');
   await shop.purgeMsdb();
-  expect(await shop.restored('--database', 'sales', '--at', before)).toEqual([1, 2]);
+  expect(await shop.restored('--database', 'sales')).toEqual([1, 2, 3, 4]);
 });

@@ -48,8 +48,9 @@ function continues(run: Run, line: Line, all: readonly Run[], replicas: readonly
   // Each replica has files of its own, which say nothing of a name that the database had before it joined.
   if (areMembers(run, maxBy(line.runs, (other) => other.to) as Run, replicas)) return true;
   // It may also have been renamed and failed over between two log backups.
-  if (run.online?.replicas?.includes(latest.origin ?? '') && !isSameServer(run, latest) && followsLogs(run, latest))
-    return true;
+  const member = all.find(({ online }) => online?.replicas && online.databaseName === run.databaseName)?.online;
+  const areOnReplicas = [run, latest].every(({ origin }) => member?.replicas?.includes(origin ?? ''));
+  if (areOnReplicas && !isSameServer(run, latest) && followsLogs(run, latest)) return true;
   // From here on nothing tells a rename or a move from a copy, but where the files are.
   if (run.file && latest.file) return run.file === latest.file;
   if (!isSameServer(run, latest) && all.some((other) => goesOnAtHome(other, latest, run))) return false;

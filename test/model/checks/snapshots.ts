@@ -6,7 +6,7 @@ import { count, tally } from './tally.js';
 
 const HOUR = 3_600_000;
 
-const timeOf = (name) => Date.parse(name.replace(/^(....)(..)(..)T(..)(..)/, '$1-$2-$3T$4:$5:'));
+export const timeOf = (name) => Date.parse(name.replace(/^(....)(..)(..)T(..)(..)/, '$1-$2-$3T$4:$5:'));
 const lengthOf = (text) => Number.parseInt(text, 10) * (text.endsWith('d') ? 24 : 1) * HOUR;
 
 /** Oldest first. */
