@@ -1,4 +1,5 @@
-import { basename } from 'node:path';
+import { rmSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { HOUR, POLICY } from '../support/estate.js';
 import { standInVolume } from '../support/volumes.js';
@@ -266,4 +267,17 @@ test('a database that is renamed and failed over between two backups is still on
   await shop.days([4], 'sales');
   await shop.purgeMsdb();
   expect(await shop.restored('--database', 'sales')).toEqual([1, 2, 3, 4]);
+});
+
+test("a source that went back and lost its full is restored from the earlier one, through another tool's log", async () => {
+  const shop = await startShop();
+  await shop.converge();
+  const revert = await shop.saveFiles();
+  await workOn(shop, 2);
+  await revert();
+  await workOn(shop, 3);
+  await shop.insert('shop', 4);
+  await shop.backup('log', { folder: join(shop.dir, 'outside') });
+  rmSync(join(shop.store, shop.fullsOf('prod/shop').at(-1)));
+  expect(await shop.restored('--database', 'shop')).toEqual([1, 3, 4]);
 });

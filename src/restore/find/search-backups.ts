@@ -1,7 +1,7 @@
 import { orderLogs } from '../../chain/follow-logs.js';
 import { groupBy } from '../../common/collections.js';
 import type { DesiredState } from '../../config/desired-state.js';
-import type { Database } from '../../inventory/descent/family.js';
+import { type Database, inheritedBy } from '../../inventory/descent/family.js';
 import { isChainLog } from '../../inventory/descent/run.js';
 import type { Inventory } from '../../inventory/inventory.js';
 import { matchesPattern } from '../../inventory/names.js';
@@ -116,8 +116,10 @@ function mayBeElsewhere(database: Database<Identified>, history: readonly Histor
   );
 }
 
-/** Those that msdb tells of, since the oldest full that was found. */
-function missingLogs({ backups, snapshots }: Database<Identified>): Identified[] {
+/** The logs that only msdb tells of, since the oldest full that was found. A copy can start from its original's full. */
+function missingLogs(database: Database<Identified>): Identified[] {
+  const { snapshots } = database;
+  const backups = [...inheritedBy(database), ...database.backups];
   const bases = [...backups, ...snapshots].filter(({ type, set }) => type === 'full' && set);
   const since = Math.min(...bases.map((base) => base.start));
   return backups.filter(({ type, set, finish }) => type === 'log' && !set && finish >= since);

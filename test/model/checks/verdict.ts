@@ -15,7 +15,12 @@ function reasonFor(world, { name, life, hasEnded }, { kind, target, evidence }, 
   const isOfStandby = kind === 'standby' || (kind === 'snapshot' && world.policy.snapshots.server === world.standby);
   if (isOfStandby && (world.precious.has(key) || world.doubtful.has(key))) return 'a standby is left alone';
   if (isOfStandby && waitsForReseed(world, name, codes)) return 'a reseed waits out the delay';
-  if (kind === 'standby' && life.isHarmed && world.policy.delayHours > 0 && evidence.includes('before a differential'))
+  if (
+    kind === 'standby' &&
+    (life.isHarmed || stateOf(life).line.revertedAt) &&
+    world.policy.delayHours > 0 &&
+    evidence.includes('before a differential')
+  )
     return 'a differential waits out the delay';
   if (kind === 'drill' && hasRot(world, life)) return 'a drill met rot';
   if (kind === 'recovery-window' && life.isHarmed) return 'backups were harmed';
