@@ -2,35 +2,7 @@ import { expect, test } from 'vitest';
 import { chooseRestorePath } from '../../src/chain/choose-restore-path.js';
 import { atOrPast, chooseRoute, lineOf } from '../../src/chain/choose-route.js';
 import { recoverableSpans } from '../../src/chain/recoverable-spans.js';
-
-const minute = (count) => count * 60_000;
-
-/** A backup named by its type and the minute in which it ran. */
-function backup(type, at, firstLsn, lastLsn, more = {}) {
-  return {
-    type,
-    backupSetGuid: `${type} ${at}`,
-    firstLsn: BigInt(firstLsn),
-    lastLsn: BigInt(lastLsn),
-    checkpointLsn: BigInt(firstLsn),
-    start: minute(at),
-    finish: minute(at),
-    familyGuid: 'family',
-    firstRecoveryForkId: 'A',
-    recoveryForkId: 'A',
-    forkPointLsn: null,
-    ...more,
-  };
-}
-
-const names = (sets) => sets?.map((set) => set.backupSetGuid);
-const chain = [
-  backup('full', 0, 10, 12),
-  backup('log', 10, 10, 20),
-  backup('log', 20, 20, 30),
-  backup('log', 30, 30, 40),
-];
-const onB = { firstRecoveryForkId: 'B', recoveryForkId: 'B' };
+import { backup, chain, minute, names, onB } from './backups.js';
 
 test('a gap is refused with the moments on either side of it', () => {
   const sets = [chain[0], chain[1], chain[3], backup('full', 35, 44, 45)];
