@@ -214,6 +214,13 @@ describe('a run sums up its backups', () => {
     ]);
   });
 
+  test("until the last that went further, or that is only a snapshot, as a lower one's date may be wrong", () => {
+    const ends = [full(20, 15), full(20, 28), full(20, 15, 0, { isSnapshot: true })].map(
+      (last) => run([log(10, 10, 30), last]).to,
+    );
+    expect(ends).toEqual([10, 20, 20].map(minute));
+  });
+
   test('with the newest base, though a later log names an older one or none', () => {
     expect(run([full(0, 40, 10), log(1, 30, 50, 10), log(2, 50, 60)]).baseLsn).toBe(40n);
   });

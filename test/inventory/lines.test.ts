@@ -111,7 +111,7 @@ describe('runs that overlap in time are one line if they took turns:', () => {
     ],
     [
       'not if that full came as the second began',
-      () => [run([full(10, 30), log(40, 1, 2)]), run([log(10, 20, 40, 30)], on('dr'))],
+      () => [run([full(10, 30), log(40, 50, 60)]), run([log(10, 20, 40, 30)], on('dr'))],
       'a b',
     ],
     [
@@ -141,6 +141,31 @@ describe('replicas', () => {
     ['but one GUID is one database', () => [twoFulls(guid('1')), lagging(guid('1', on('dr')))], 'a b'],
     ['and a GUID that is not known shows nothing', () => [twoFulls(guid('1')), lagging(on('dr'))], 'a b'],
     ['on either side', () => [twoFulls(), lagging(guid('2', on('dr')))], 'a b'],
+    [
+      'go on from one another through a rename',
+      () => [first(on('prod', inFile('a', HR))), next(20, on('dr', inFile('b')), GROUP)],
+      'ab',
+    ],
+    [
+      'if the logs join',
+      () => [first(on('prod', inFile('a', HR))), run([log(20, 25, 30, 10)], on('dr', inFile('b')), GROUP)],
+      'a b',
+    ],
+    [
+      'and the old name was on another of them',
+      () => [first(on('dev', inFile('a', HR))), next(20, on('dr', inFile('b')), GROUP)],
+      'a b',
+    ],
+    ['and not on the same', () => [first(on('dr', inFile('a', HR))), next(20, on('dr', inFile('b')), GROUP)], 'a b'],
+    [
+      'and the new name is in the group',
+      () => [
+        first(on('prod', inFile('a', HR))),
+        next(20, on('dr', inFile('b', COPY))),
+        run([], onFork('B', on('dr')), GROUP),
+      ],
+      'a b c',
+    ],
     ['never repeat a log', () => [first(guid('1')), lagging(guid('2', on('dr')))], 'a b'],
     ['are known as members of a group', () => [twoFulls(on('prod')), lagging(on('dr'), GROUP)], 'ab'],
     ['if both servers are in it', () => [twoFulls(on('dev')), lagging(on('dr'), GROUP)], 'a b'],
@@ -297,6 +322,11 @@ describe('of two lines that a run fits, it goes on from', () => {
       ],
       'ac b',
     ],
+    [
+      'neither, if it has gone back along the one that alone knows its full',
+      () => [...meeting(0, 26).slice(0, 1), run([full(11, 25), log(12, 10, 35)], COPY), run([log(20, 30, 40, 25)])],
+      'a b c',
+    ],
     ['the other, if it names no full', () => meeting(0, 0), 'ac b'],
   ])('%s', expectLines);
 });
@@ -317,6 +347,21 @@ describe('a line left', () => {
       'there too if a differential came first, and a full later',
       () => [longer(), run([full(25, 30, 10, { type: 'diff' }), log(30, 20, 35, 10), full(40, 50, 10)])],
       'a at 20',
+    ],
+    [
+      'the twin that had its place, of two that reach that LSN',
+      () => [longer(), run([full(0, 10), log(11, 10, 20, 10)], COPY), next(30)],
+      'a at 20',
+    ],
+    [
+      'but another that shares even one LSN more',
+      () => [run([full(0, 9)]), run([full(1, 10)], COPY), run([full(30, 25, 9), full(31, 30, 10)])],
+      'b at 12',
+    ],
+    [
+      'not where a log that builds on a later full ends by chance',
+      () => [run([full(0, 10), full(5, 15, 10), log(10, 10, 20, 15)]), next(30)],
+      'a at 12',
     ],
     ['where the catalog says that they will', () => [longer(), run([], {}, online(20, 10))], 'a at 20'],
     [

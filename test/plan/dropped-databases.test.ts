@@ -329,6 +329,12 @@ describe('a standby whose source is gone', () => {
     expect(plan(estate).all('drop-database')).toEqual([]);
   });
 
+  test('is dropped though its last restore reads an hour late, as after the clocks have gone back', () => {
+    const estate = orphaned();
+    estate.left.lastRestore.at += HOUR;
+    expect(later(estate).all('drop-database')).toHaveLength(1);
+  });
+
   test('is not dropped by a run for other databases', () => {
     expect(later(orphaned(), '5d', { only: ['hr'] }).all('drop-database')).toEqual([]);
   });

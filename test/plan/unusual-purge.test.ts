@@ -127,9 +127,12 @@ describe('a purge is unusual', () => {
     expect(problem('unusual-purge').message).toContain(`5d that can be restored, from ${dayText(1)} on`);
   });
 
-  test("though a standby's snapshot follows the full that goes, as that is no base", () => {
-    const estate = shopWith('FLSLLLLLLFLFL', { ...POLICY, snapshots: { every: '30d' } });
-    estate.sets.S2.isBase = false;
+  test.each([
+    ['cannot be restored', { log: '1d' }, false],
+    ['is only taken beside fulls', POLICY.backups, true],
+  ])('though a snapshot follows the full that goes, if that %s', (_, backups, isBase) => {
+    const estate = shopWith('FLSLLLLLLFLFL', { ...POLICY, backups, snapshots: { every: '2d' } });
+    estate.sets.S2.isBase = isBase;
     expect(plan(estate).problem('unusual-purge').message).toContain('with them 9d');
   });
 

@@ -1,5 +1,6 @@
 // "Objectives and deletions" in docs/problems.md.
 import { expect, test } from 'vitest';
+import { drillName } from '../../src/plan/restores/plan-drill.js';
 import { conclude } from '../../src/status/database-status.js';
 import { objective } from '../../src/status/objective.js';
 import { unmetObjectives, verdictProblems } from '../../src/status/verdict-problems.js';
@@ -68,6 +69,16 @@ test.each([
   ['a plan that has said nothing of it after all', REPORTED, [{ severity: 'warning' }]],
 ])('it stands beside %s', (_, open, reported) => {
   expect(verdictProblems(statusWith([open]), reported)).toHaveLength(1);
+});
+
+test.each([
+  ['drill', 'error', 'shop', 0],
+  ['drill', 'warning', 'shop', 1],
+  ['drill', 'error', 'hr', 1],
+  ['log', 'error', 'shop', 1],
+])('a %s beside a step with an %s on the scratch database of %s gives %i', (kind, severity, name, count) => {
+  const reported = [{ ...error('action-failed', 'dr', drillName(name, `prod/${name}`)), severity }];
+  expect(verdictProblems(statusWith([missed(kind)], { key: 'prod/shop' }), reported)).toHaveLength(count);
 });
 
 test('the caller may excuse one', () => {

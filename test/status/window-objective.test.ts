@@ -31,8 +31,8 @@ test('it is missed with the length of its holes, and the first of them', () => {
     verdict: 'missed',
     evidence: `2d of its recovery window of 30d cannot be restored: ${dayText(1)} to 2026-01-04T00:00:01Z`,
   });
-  expect(windowOf(shopWith('FLlFLlFLlFL', MONTH)).evidence).toMatch(/^6d of .*Z, and 2 more stretches$/);
-  expect(windowOf(shopWith('FLlFLlFL', MONTH)).evidence).toMatch(/Z, and 1 more stretch$/);
+  expect(windowOf(shopWith('FLlFLlFLlFL', MONTH)).evidence).toMatch(/^6d of .*Z, and 2 more periods$/);
+  expect(windowOf(shopWith('FLlFLlFL', MONTH)).evidence).toMatch(/Z, and 1 more period$/);
 });
 
 test('a hole is unknown while a file cannot be read', () => {
@@ -171,6 +171,13 @@ describe('the window is owed', () => {
   test.each([[{}], [FOLLOWER]])("from a copy's first full, which names its original's (%j)", (policy) => {
     const estate = older('FL', { databases: ['test'], standbys: [{}], ...policy });
     estate.take(estate.restore(estate.sets.L1, { name: 'test' }), '..FL');
+    estate.standby(estate.sets.L5, { createdAt: day(2) });
+    expect(owedSince(estate)).toBe(dayText(4));
+  });
+
+  test("from a followed copy's first log, if that goes on from its original's backups", () => {
+    const estate = older('FL', { ...FOLLOWER, databases: ['test'], standbys: [{}] });
+    estate.take(estate.restore(estate.sets.L1, { name: 'test' }), '..LL');
     estate.standby(estate.sets.L5, { createdAt: day(2) });
     expect(owedSince(estate)).toBe(dayText(4));
   });
