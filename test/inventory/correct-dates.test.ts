@@ -81,6 +81,16 @@ test.each([
     [full(1000, 10), full(10, 20, 10), log(1001, 10, 30, 10)],
     '10>1000+',
   ],
+  [
+    'a full that has been moved with its logs casts no blame again',
+    [full(5000, 5), log(5001, 10, 20, 5), log(10, 20, 30, 5), log(300, 30, 40, 5)],
+    '5000>10- 5001>10-',
+  ],
+  [
+    'of two twins of one date, the first that is given counts',
+    [log(1000, 10, 20), log(1000, 15, 20, 0, on('dr')), log(10, 20, 30)],
+    '1000>10-',
+  ],
   ['one that ends no later does not', [full(1000, 10), full(10, 20, 10), log(1001, 10, 22, 10)], '1000>10-'],
   [
     'two logs are asked before a backup and its base',

@@ -436,10 +436,10 @@ describe('a line left', () => {
   });
 
   test('its twin, though that has been renamed since', () => {
-    const lines = linesOf([longer(), next(30)]);
+    const lines = linesOf([longer(), run([full(0, 10), log(11, 10, 20, 10)], COPY), next(30)]);
     lines[0].runs.push(run([], HR, online()));
     findParents(lines);
-    expect(lines[1].parent.lsn).toBe(20n);
+    expect([lines.indexOf(lines[2].parent.line), lines[2].parent.lsn]).toEqual([0, 20n]);
   });
 
   test('no line that began after it', () => {
