@@ -18,7 +18,7 @@ export function chooseRestorePath<T extends BackupSet>(
   const history = from ? withOrphans(readHistory(sets)) : readHistory(sets);
   let attempt: Attempt<T>;
   if (time !== undefined) attempt = toTime(history, time, target);
-  else if (beforeLsn === undefined) attempt = toLatest(history, from);
+  else if (beforeLsn === undefined) attempt = toLatest(history, target);
   else attempt = firstThatWorks(history.timelines, (line) => toLsn(history, line, beforeLsn, from));
 
   if (attempt.refusal) {
@@ -77,12 +77,14 @@ function follow<T extends BackupSet>(
   return { refusal: 'time-not-covered', reachable: steps.slice(0, steps.indexOf(bulkLogged)), bulkLogged };
 }
 
-function toLatest<T extends BackupSet>(history: History<T>, from?: Position): Attempt<T> {
+function toLatest<T extends BackupSet>(history: History<T>, { from, latestForkId }: RestoreTarget): Attempt<T> {
   const { sets, timelines } = history;
-  const newest = sets.at(-1);
+  const newest = sets.findLast((set) => set.recoveryForkId === latestForkId) ?? sets.at(-1);
   if (!newest) return from ? { steps: [], stopIn: [] } : { refusal: 'no-full-backup', reachable: [] };
   // A fork that goes on from the newest backup is later than it, whatever the clocks of two servers say.
-  const timeline = timelines.find((line) => line.forkId !== newest.recoveryForkId && line.has(newest)) ?? timelines[0];
+  const timeline =
+    timelines.find((line) => line.forkId !== newest.recoveryForkId && line.has(newest)) ??
+    timelines.find((line) => line.forkId === newest.recoveryForkId);
   if (timeline && (from || timeline.bases.length > 0)) {
     let last: T | undefined;
     for (const set of sets) if (timeline.has(set) && (!last || set.lastLsn >= last.lastLsn)) last = set;

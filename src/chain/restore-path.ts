@@ -7,6 +7,8 @@ export interface RestoreTarget {
   time?: number;
   /** Everything before this log record. A backup's `lastLsn` names the end of that backup. */
   beforeLsn?: Lsn;
+  /** The fork on which the latest moment is, if that is known by more than the backups' dates. */
+  latestForkId?: string | undefined;
   /** Where a restoring database stands. Only differentials and logs are then chosen. */
   from?: Position;
   /** That restore is known to hold nothing later than `time`, although its logs might have. */

@@ -10,7 +10,7 @@ import type { InspectedDatabase, InspectedSnapshot, InspectedStore, Inspection }
 import { hasOnlyFiles } from '../snapshots/snapshot-record.js';
 import { listFolder } from '../stores/folder/list-folder.js';
 import { incompleteProblem, orphanProblem } from './find/file-problems.js';
-import { databaseOf, hasFiles, identifyBackups, setsOf } from './find/identify-backups.js';
+import { databaseOf, hasFiles, identifyBackups, latestForkOf, setsOf } from './find/identify-backups.js';
 import { isUnrelatedFile, mayBeBackup, readFiles, unreadable } from './find/read-files.js';
 import { readLocalRecord } from './find/read-local-record.js';
 import type { Part } from './find/staging.js';
@@ -59,7 +59,7 @@ export async function inspectPaths(
     const name = database.databaseName;
     const all = setsOf(database);
     const sets = all.filter((set) => !lacking.has(set.backupSetGuid));
-    const latest = chooseRestorePath(sets);
+    const latest = chooseRestorePath(sets, { latestForkId: latestForkOf(database, sets) });
     const namesakes = sharers.get(name) ?? [];
     return {
       name,

@@ -35,6 +35,8 @@ export interface RestoreJob {
   skipUnreadable?: boolean;
   /** What cannot be read, and may hold later work than its backups do. */
   unread?: string[];
+  /** The last fork that it was backed up on. A backup of an abandoned one may bear a later date. */
+  latestForkId?: string | undefined;
   /** Whether a database on the target has left these backups' history without a fork, as an attached copy has. */
   isOnOtherLine?(existing: CatalogDatabase): boolean;
   clock: SourceClock;

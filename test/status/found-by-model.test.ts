@@ -163,3 +163,13 @@ test("a copy is not stopped in its original's log that is dated in the future", 
   const { from } = (await shop.statusJson()).databases.find(({ database }) => database === 'trial').recoverable[0];
   expect(await shop.restored('--database', 'trial', '--at', from)).toEqual([1, 9, 10]);
 });
+
+test('the latest moment is not on an abandoned fork that has a backup dated in the future', async () => {
+  const shop = await protectedShop();
+  const full = await shop.backup('full');
+  await runUnderWrongClock(shop, 366 * DAY);
+  await shop.days([2]);
+  await shop.restoreCopy(full, 'shop');
+  await shop.days([3]);
+  expect(await shop.restored('--database', 'shop')).toEqual([1, 3]);
+});

@@ -17,7 +17,7 @@ import type { RestoreRequest } from '../restore-request.js';
 import { incompleteProblem, unreadableProblem } from './file-problems.js';
 import type { FoundFiles } from './find-backups.js';
 import { findUnread } from './find-unread.js';
-import { type Identified, setsOf } from './identify-backups.js';
+import { type Identified, latestForkOf, setsOf } from './identify-backups.js';
 import { ARCHIVED } from './read-files.js';
 import { type Search, searchBackups } from './search-backups.js';
 import { selectBackups } from './select-backups.js';
@@ -82,6 +82,7 @@ export async function gatherJobs(
       useStandbySnapshot: request.useStandbySnapshot,
       skipUnreadable: request.skipUnreadable,
       unread: findUnread(name, sets, { ...foundFiles, incomplete: lacking, unlisted: finder.unlisted }),
+      latestForkId: latestForkOf(database, sets),
       isOnOtherLine: (existing) => isOtherLine(inventory, database, existing),
       home: sets.findLast((set) => !set.isInherited && set.files[0]?.root !== undefined)?.files[0]?.root,
       clock,

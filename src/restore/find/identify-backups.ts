@@ -65,6 +65,11 @@ export function setsOf(database: Database<Identified>, writtenBy?: string): Back
   return [...inherited, ...own].sort((a, b) => a.start - b.start || Number(a.lastLsn - b.lastLsn));
 }
 
+/** The last of the database's forks that has one of `sets`. */
+export function latestForkOf({ lines }: Database<Identified>, sets: readonly Backup<Part>[]): string | undefined {
+  return lines.findLast(({ forkId }) => sets.some((set) => !set.isInherited && set.recoveryForkId === forkId))?.forkId;
+}
+
 export function hasFiles({ backups, snapshots }: Database<Identified>): boolean {
   return snapshots.length > 0 || backups.some(({ set }) => set);
 }

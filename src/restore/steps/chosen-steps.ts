@@ -8,6 +8,7 @@ import type { SourceClock } from '../goals/source-clock.js';
 export interface Source<T extends BackupSet> {
   name: string;
   sets: T[];
+  latestForkId?: string | undefined;
   clock: SourceClock;
   now: number;
   /** Of the restore that is to be continued. */

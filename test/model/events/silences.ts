@@ -31,12 +31,16 @@ export const SILENCES = {
   async heldLock(world, n) {
     const onStandby = world.policy.delayHours === 0 && chooser(n)(true, false);
     await runUnchecked(world);
-    const session = world.sandbox.openSession(onStandby ? world.standby : world.source);
+    const preferred = world.group?.lives.includes(world.victim()) && world.group.preferred;
+    // After a failure on a secondary the primary takes the logs, so both have to be locked.
+    const servers = onStandby ? [world.standby] : new Set([world.source, preferred || world.source]);
+    const sessions = [...servers].map((server) => world.sandbox.openSession(server));
     for (const kind of onStandby ? ['restore'] : ['log', 'data']) {
       const resource = `powerbak:${kind}:${world.victim().name.toLowerCase()}`;
-      await session.execute(
-        `EXEC sp_getapplock @Resource = '${resource}', @LockMode = 'Exclusive', @LockOwner = 'Session'`,
-      );
+      for (const session of sessions)
+        await session.execute(
+          `EXEC sp_getapplock @Resource = '${resource}', @LockMode = 'Exclusive', @LockOwner = 'Session'`,
+        );
     }
     await workOn(world);
     if (onStandby) await workOn(world);
@@ -44,7 +48,7 @@ export const SILENCES = {
     await checkProtected(world, await world.status());
     const other = holderOf(world, world.names[1]);
     expect(backupsOf(world, other).at(-1).rows, "one's trouble is its own").toEqual(stateOf(other).rows);
-    session.close();
+    for (const session of sessions) session.close();
   },
 
   /** Someone's clean-up job takes a log that was the only way to an hour of the window. */
