@@ -3,6 +3,7 @@ import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
 import { BaseSequencer, type TestSpecification } from 'vitest/node';
+import { skippedReporter } from './test/support/skipped-reporter.js';
 
 const dist = fileURLToPath(new URL('dist/', import.meta.url));
 
@@ -38,6 +39,11 @@ const SLOW = [
 // npm names the script that is running. Called any other way, vitest finds every test.
 const script = process.env.npm_lifecycle_event;
 
+const LEFT_TO_OTHERS = [
+  'Not part of this command: the slow tests and the model (npm run test:slow), the upgrade from the first release',
+  '(npm run test:upgrade) and the downloads (npm run test:downloads). docs/testing.md lists every kind of test.',
+];
+
 export default defineConfig({
   // Tests import from src/, and get what `npm test` has just built from it: that ships, and runs faster than through Vite.
   resolve: { alias: [{ find: /^(\.\.\/)+src\//, replacement: dist }] },
@@ -45,6 +51,7 @@ export default defineConfig({
     include: script === 'test:slow' ? SLOW : ['test/**/*.test.ts'],
     // These need the git history and the package registry, so `test:upgrade` and `test:downloads` run them.
     exclude: ['test/{upgrade,package}/**', ...(script === 'test' ? SLOW : [])],
+    reporters: ['default', skippedReporter(script === 'test' ? LEFT_TO_OTHERS : [])],
     // The tests make much short-lived garbage, and no core is free for helper threads.
     execArgv: ['--min-semi-space-size=64', '--max-semi-space-size=64', '--single-threaded-gc'],
     env: { ...scratch, POWERBAK_CACHE: '' },

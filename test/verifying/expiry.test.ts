@@ -54,30 +54,33 @@ test('a locked file waits for its date, and fails no run meanwhile', async () =>
   expect(actions.filter(({ kind, store }) => kind === 'delete-file' && store === 'offsite')).not.toEqual([]);
 });
 
-test.skipIf(!hasObjectServers)('archived objects are kept, not counted on, and block nothing', async () => {
-  const bucket = await s3Fixture();
-  const { kind: _, ...s3 } = bucket.access;
-  const copies = [{ store: 'offsite', retention: { recoveryWindow: '1d', yearly: 2 } }];
-  const estate = await withOffsite({ backups: { full: '1d' }, retention, copies }, { store: { s3 } });
-  const listed = async () =>
-    (await bucket.store.list()).files.map(({ path }) => path).filter((path) => path.endsWith('.bak'));
-  const archive = async (path) => bucket.put(path, await bucket.get(path), { 'x-amz-storage-class': 'GLACIER' });
-  const [yearly] = await listed();
-  await archive(yearly);
-  expect((await estate.status()).databases[0].missed).toEqual([expect.stringContaining('outside an archive tier')]);
-  expect((await estate.plan()).actions).toEqual([]);
-  for (let day = 1; day <= 5; day++) expect((await estate.nextDay()).problems).toEqual([]);
-  expect(await listed()).toContain(yearly);
-  expect((await listed()).length).toBeLessThan(6);
+test.skipIf(!hasObjectServers)(
+  'archived objects are kept, not counted on, and block nothing (needs POWERBAK_OBJECT_SERVERS)',
+  async () => {
+    const bucket = await s3Fixture();
+    const { kind: _, ...s3 } = bucket.access;
+    const copies = [{ store: 'offsite', retention: { recoveryWindow: '1d', yearly: 2 } }];
+    const estate = await withOffsite({ backups: { full: '1d' }, retention, copies }, { store: { s3 } });
+    const listed = async () =>
+      (await bucket.store.list()).files.map(({ path }) => path).filter((path) => path.endsWith('.bak'));
+    const archive = async (path) => bucket.put(path, await bucket.get(path), { 'x-amz-storage-class': 'GLACIER' });
+    const [yearly] = await listed();
+    await archive(yearly);
+    expect((await estate.status()).databases[0].missed).toEqual([expect.stringContaining('outside an archive tier')]);
+    expect((await estate.plan()).actions).toEqual([]);
+    for (let day = 1; day <= 5; day++) expect((await estate.nextDay()).problems).toEqual([]);
+    expect(await listed()).toContain(yearly);
+    expect((await listed()).length).toBeLessThan(6);
 
-  const restore = async (...flags) => {
-    const { stdout } = await estate.command(['restore', 'sales', '--server', 'dr', '--dry-run', '--json', ...flags]);
-    return JSON.parse(stdout).problems.map(({ code }) => code);
-  };
-  expect(await restore()).toEqual(['file-archived']);
-  await archive((await listed()).sort().at(-1));
-  expect(await restore('--from', 'offsite', '--staging', estate.offsite)).toContain('latest-in-doubt');
-});
+    const restore = async (...flags) => {
+      const { stdout } = await estate.command(['restore', 'sales', '--server', 'dr', '--dry-run', '--json', ...flags]);
+      return JSON.parse(stdout).problems.map(({ code }) => code);
+    };
+    expect(await restore()).toEqual(['file-archived']);
+    await archive((await listed()).sort().at(-1));
+    expect(await restore('--from', 'offsite', '--staging', estate.offsite)).toContain('latest-in-doubt');
+  },
+);
 
 test('however many readings a note has taken, it fits, and no file seems fresher than it is', () => {
   const time = (second) => 1_800_000_000_000 + second * 1000;
