@@ -281,3 +281,16 @@ test("a source that went back and lost its full is restored from the earlier one
   rmSync(join(shop.store, shop.fullsOf('prod/shop').at(-1)));
   expect(await shop.restored('--database', 'shop')).toEqual([1, 3, 4]);
 });
+
+test("an attached copy is not restored through another copy's log that ends where its own starts", async () => {
+  const shop = await startShop();
+  await shop.backup('full');
+  await shop.attachCopy('first');
+  await shop.insert('shop', 2);
+  await shop.insert('first', 99);
+  for (const database of ['shop', 'first']) await shop.backup('log', { database });
+  await shop.attachCopy('second');
+  await shop.insert('second', 3);
+  await shop.backup('log', { database: 'second' });
+  expect(await shop.restored('--database', 'second')).toBe('log-gap');
+});

@@ -3,7 +3,7 @@
 // names as its base. Where the dates say otherwise, the tracing gets copies with dates that fit.
 
 import { STEP_BACK } from '../../chain/find-misdated.js';
-import { append, maxBy } from '../../common/collections.js';
+import { append, groupBy, maxBy } from '../../common/collections.js';
 import { DAY, HOUR, SECOND } from '../../common/units.js';
 import { type Evidence, isSameLabel, isSameServer } from './evidence.js';
 import { baseOf, isBaseFull, isChainLog, primaryFileIn } from './run.js';
@@ -28,7 +28,7 @@ export function correctDates(backups: readonly Evidence[]): readonly Evidence[] 
   const logsAmong = ({ earlier, later }: Step): number => Number(isChainLog(earlier)) + Number(isChainLog(later));
   for (const step of pairs.sort((a, b) => logsAmong(b) - logsAmong(a))) {
     const { earlier, later } = step;
-    if (dateOf(later) + STEP_BACK >= dateOf(earlier) || !mayBeOneDatabase(earlier, later)) continue;
+    if (dateOf(later) + STEP_BACK >= dateOf(earlier)) continue;
     if (earlier.type === 'log' && mayBeOfLostLine(later, backups)) continue;
     const { wrong, date } = blameClock(backups, predecessors, step, dateOf);
     for (const backup of wrong) dates.set(backup, date);
@@ -61,17 +61,20 @@ export function asRecorded(backup: Evidence): Evidence {
   return backup.recorded ?? backup;
 }
 
-/** Twins can reach one LSN by chance, so of several candidates only the oldest surely came first. */
+/** Twins can reach one LSN by chance. So only a database's own backups count, and of those the oldest surely came first. */
 function findPredecessors(backups: readonly Evidence[]): Links {
-  const oldest = new Map<string, Evidence>();
-  for (const backup of backups.filter((each) => !each.isHearsay && (isChainLog(each) || isBaseFull(each)))) {
-    const key = `${backup.type} ${backup.recoveryForkId} ${backup.type === 'log' ? backup.lastLsn : backup.checkpointLsn}`;
-    if (backup.start < (oldest.get(key)?.start ?? Number.POSITIVE_INFINITY)) oldest.set(key, backup);
-  }
+  const candidates = groupBy(
+    backups.filter((each) => !each.isHearsay && (isChainLog(each) || isBaseFull(each))),
+    ({ type, recoveryForkId, lastLsn, checkpointLsn }) =>
+      `${type} ${recoveryForkId} ${type === 'log' ? lastLsn : checkpointLsn}`,
+  );
   const predecessorsOf = (backup: Evidence): Evidence[] => {
-    const log = backup.type === 'log' ? oldest.get(`log ${backup.firstRecoveryForkId} ${backup.firstLsn}`) : undefined;
-    const base = oldest.get(`full ${backup.recoveryForkId} ${baseOf(backup)}`);
-    return [log, base].flatMap((each) => (each && each !== backup ? each : []));
+    const keys = [`full ${backup.recoveryForkId} ${baseOf(backup)}`];
+    if (backup.type === 'log') keys.push(`log ${backup.firstRecoveryForkId} ${backup.firstLsn}`);
+    return keys.flatMap((key) => {
+      const own = candidates.get(key)?.filter((each) => each !== backup && mayBeOneDatabase(each, backup)) ?? [];
+      return maxBy(own, ({ start }) => -start) ?? [];
+    });
   };
   return new Map(backups.map((backup) => [backup, predecessorsOf(backup)]));
 }

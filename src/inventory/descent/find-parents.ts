@@ -2,7 +2,7 @@ import type { Lsn } from '../../chain/backup-set.js';
 import { maxBy } from '../../common/collections.js';
 import { isSameLabel } from './evidence.js';
 import { namedFull } from './join-runs.js';
-import { backupsOn, firstRun, type Line, lineAt } from './line.js';
+import { ancestorsOf, backupsOn, firstRun, type Line, lineAt } from './line.js';
 import { baseOf, isChainLog } from './run.js';
 
 /** Sets the parent of each line of a family, where the backups show it. */
@@ -26,9 +26,19 @@ function closest(line: Line, candidates: readonly Line[]): Line['parent'] {
     const lsn = lastSharedLsn(line, other);
     return lsn === undefined ? [] : { line: other, lsn };
   });
+  const furthest = maxBy(shared, ({ lsn }) => lsn)?.lsn;
+  const tied = shared.filter(({ lsn }) => lsn === furthest);
   // Twins may reach one LSN by chance. Files are put back where they were, so the line that had its place wins a tie.
-  const hadItsPlace = (other: Line): boolean => other.runs.some((run) => isSameLabel(run, firstRun(line)));
-  return maxBy(shared, ({ line: other, lsn }) => 2n * lsn + (hadItsPlace(other) ? 1n : 0n));
+  const inItsPlace = tied.findLast(({ line: other }) => other.runs.some((run) => isSameLabel(run, firstRun(line))));
+  return inItsPlace ?? commonPast(tied);
+}
+
+/** Where any of several lines may be the parent, only the past that they all share is surely the child's too. */
+function commonPast(candidates: NonNullable<Line['parent']>[]): Line['parent'] {
+  const pasts = candidates.map(({ line, lsn }) => new Map([[line, lsn], ...ancestorsOf(line)]));
+  const line = [...(pasts[0]?.keys() ?? [])].find((each) => pasts.every((past) => past.has(each)));
+  const limits = [...candidates.map(({ lsn }) => lsn), ...pasts.flatMap((past) => (line && past.get(line)) ?? [])];
+  return line && { line, lsn: maxBy(limits, (lsn) => -lsn) as Lsn };
 }
 
 /** The end of the other's full that the line builds on, or of the other's log that its own logs go on from. */

@@ -9,16 +9,18 @@ const iso = (time) => new Date(time).toISOString();
 const isTooEarly = ({ message }) => message.includes('error 4335');
 
 /** Runs `powerbak restore` onto `lab`. A refusal must leave nothing that could be taken for the database. */
-async function restoreByPowerbak(world, flags) {
-  const always = ['--server', 'lab', '--as', 'restored', '--use-standby-snapshot', '--json'];
-  const { code, stdout } = await world.command(['restore', ...flags, ...always]);
+async function restoreByPowerbak(world, flags, preferences = ['--use-standby-snapshot']) {
+  const always = ['--server', 'lab', '--as', 'restored', '--json'];
+  const { code, stdout } = await world.command(['restore', ...flags, ...preferences, ...always]);
   const { problems, steps = [] } = JSON.parse(stdout);
   const errors = problems.filter((problem) => problem.severity === 'error');
   world.lastRestore = [`The last restore: ${flags.join(' ')}`, ...steps.map(({ sql }) => `  ${sql}`)];
   const rows = (await world.state('lab', 'restored')) === 'ONLINE' ? await world.rows('lab', 'restored') : undefined;
   await world.sql('lab', 'DROP DATABASE IF EXISTS restored');
   expect(rows !== undefined, `restore ${flags.join(' ')} recovers if and only if it exits 0`).toBe(code === 0);
-  return { rows, errors };
+  // A standby keeps the latest date that it has restored, so after a wrong clock its snapshots may refuse to stop.
+  const isStandbyAhead = world.datedAhead.size > 0 && problems.some((problem) => problem.code === 'standby-snapshot');
+  return isStandbyAhead && errors.some(isTooEarly) ? restoreByPowerbak(world, flags, []) : { rows, errors };
 }
 
 /** Where a database on another server has borne the name too, `restore` may ask which is meant. */
