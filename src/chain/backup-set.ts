@@ -16,7 +16,7 @@ export interface BackupSet {
   /** The first log record after the set. */
   lastLsn: Lsn;
   checkpointLsn: Lsn;
-  /** Of a differential: the full that it builds on. The GUID decides where it is known. */
+  /** Only a differential has these two, which name the full that it builds on. The GUID decides where it is known. */
   differentialBaseLsn: Lsn | null;
   differentialBaseGuid: string | null;
   start: number;
@@ -29,9 +29,14 @@ export interface BackupSet {
   recoveryForkId: string;
   /** Set on a log that spans two forks. */
   forkPointLsn: Lsn | null;
-  /** STOPAT cannot end inside such a log. Only a server knows; a file's header does not say. */
+  /**
+   * STOPAT cannot end inside a log that holds bulk-logged work. Only a server can tell; a file's header does not say.
+   */
   hasBulkLoggedData?: boolean;
-  /** Taken of the database that this one was copied from. It can lead to this one's backups, but is none of them. */
+  /**
+   * The backup was taken of the database that this one was copied from. A restore may start from it, but it does not
+   * count as a backup of this database.
+   */
   isInherited?: boolean;
 }
 

@@ -1,16 +1,17 @@
-// A header keeps whole seconds, and msdb may keep fractions. These give the same answer for both.
+// A header keeps whole seconds, and msdb may keep fractions. The functions here round down, so that a backup has the
+// same times wherever it was read from.
 import type { BackupSet } from './backup-set.js';
 
 function wholeSecond(instant: number): number {
   return Math.floor(instant / 1000) * 1000;
 }
 
-/** A log holds all that was committed before it started. It may hold more, but does not say how much. */
+/** The moment up to which a log surely holds every commit. It may hold later ones, but does not say how many. */
 export function startOf(set: BackupSet): number {
   return wholeSecond(set.start);
 }
 
-/** The moment that stands for a backup restored whole. */
+/** The moment by which a backup is named when it is restored whole: the second in which it finished. */
 export function momentOf(set: BackupSet): number {
   return wholeSecond(set.finish);
 }

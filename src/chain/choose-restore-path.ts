@@ -29,7 +29,7 @@ export function chooseRestorePath<T extends BackupSet>(
   return { ...attempt, orphans: last ? history.orphans.filter((diff) => isLaterThan(diff, last)) : [] };
 }
 
-/** To a database that is already restoring, a differential counts whether or not its full is at hand. */
+/** Adds the differentials whose full is missing. A database that is already restoring may have had that full. */
 function withOrphans<T extends BackupSet>({ sets, orphans, timelines }: History<T>): History<T> {
   const all = [...sets, ...orphans].sort((a, b) => a.start - b.start);
   const newestFirst = new Set(all.map((set) => set.recoveryForkId).reverse());
@@ -54,7 +54,9 @@ function firstThatWorks<T extends BackupSet, C>(choices: C[], attempt: (choice: 
   return refusal ?? { refusal: 'no-full-backup', reachable: [] };
 }
 
-/** The route along one timeline, with the logs in which it has to stop. */
+/**
+ * Chooses the route along one timeline, and picks out the logs that need a stop because they may run past the target.
+ */
 function follow<T extends BackupSet>(
   { orphans }: History<T>,
   { bases, logs, has }: Timeline<T>,
@@ -142,13 +144,14 @@ function toTime<T extends BackupSet>(
   const exact = rollToTime((set) => !mayRunPast(set));
   if (!exact.refusal) return exact;
 
-  // The moment may name a backup that can only be restored whole.
+  // The moment may be exactly that of a full, a differential or a bulk-logged log, which can only be restored whole.
   const named = sets.findLast((set) => momentOf(set) === time && (set.type !== 'log' || set.hasBulkLoggedData));
   const namedLine = timelines.find((line) => line.forkId === named?.recoveryForkId);
   const whole = named && namedLine && toLsn(history, namedLine, named.lastLsn, from);
   if (whole && !whole.refusal) return whole;
 
-  // A base from the same second may have finished in time. If it did not, the server refuses the stop.
+  // Last, allow a full or differential that finished in the target's own second. If it finished too late, the server
+  // refuses the stop.
   return rollToTime((set) => momentOf(set) <= time);
 }
 

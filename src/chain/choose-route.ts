@@ -7,11 +7,11 @@ import { logsOf, rollForward, type Stage } from './roll-forward.js';
 
 /** Backups of one line of descent, along which LSN order is the order of events. */
 export interface Line<T extends BackupSet> {
-  /** By their last LSN. */
+  /** Sorted by their last LSN. */
   bases: Base<T>[];
   /** Differentials whose full is not at hand. A database that has restored that full can still take them. */
   orphans: T[];
-  /** As `followLogs` needs them. */
+  /** Sorted by `orderLogs`. */
   logs: T[];
 }
 
@@ -26,9 +26,9 @@ export interface RouteRequest<T extends BackupSet> {
   /** Rules out a full or differential that ends after the goal. */
   isUsable?(backup: T): boolean;
   /**
-   * A standby takes logs while they reach the goal, and may be seeded again where no differential helps. To keep its
-   * delay, it starts from no later than `notAfter` if it can. A differential that it has turned down can still serve
-   * in a seed.
+   * Set when the route is for a standby. A standby prefers logs whenever they reach the goal, and may be seeded again
+   * where no differential helps. To keep its delay, it starts from a backup that finished by `notAfter` if it can. A
+   * differential that it has refused (`isRefused`) can still be used after a new full.
    */
   standby?: { notAfter?: number | undefined; isRefused(differential: T): boolean };
 }
@@ -39,7 +39,7 @@ export interface Route<T extends BackupSet> {
   reachesGoal: boolean;
   /** Where the steps leave the database. Undefined if there is nothing to start from. */
   end: RedoPoint | undefined;
-  /** Where logs alone end. */
+  /** The LSN that the database would reach from `from` with logs alone. */
   logsEnd: Lsn;
 }
 
@@ -57,7 +57,10 @@ export function chooseRoute<T extends BackupSet>(line: Line<T>, request: RouteRe
     const taken = enough < 0 ? stages : stages.slice(0, enough + 1);
     return { via, steps: [...lead, ...logsOf(taken)], reachesGoal: enough >= 0, end: taken.at(-1)?.point, logsEnd };
   };
-  /** From the newest start that is old enough. If its chain falls short, from the next newer one whose chain does not. */
+  /**
+   * The route from the newest usable start that finished by `notAfter`. If that one's logs fall short of the goal, the
+   * newer starts are tried in turn.
+   */
   const fromBest = (via: Route<T>['via'], starts: Base<T>[]): Route<T> | undefined => {
     const usable = starts.filter(({ top }) => isUsable(top));
     const first = usable.findLastIndex(({ top }) => top.finish <= (standby?.notAfter ?? Number.POSITIVE_INFINITY));
@@ -81,7 +84,10 @@ export function chooseRoute<T extends BackupSet>(line: Line<T>, request: RouteRe
   return seed?.reachesGoal ? seed : byLogs;
 }
 
-/** A database that has restored a full and nothing since goes on as a fresh restore would: with its differential. */
+/**
+ * The differentials of the full that a database has just restored. With nothing restored since that full, it goes on as
+ * a fresh restore would.
+ */
 function nextAfterFull<T extends BackupSet>({ bases }: Line<T>, from: Position): Base<T>[] {
   return bases
     .filter(

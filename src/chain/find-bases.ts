@@ -22,7 +22,7 @@ export function findBases<T extends BackupSet>(sets: readonly T[]): { bases: Bas
     if (full && isBaseOf(full, diff)) bases.push({ sets: [full, diff], top: diff });
     else orphans.push(diff);
   }
-  // Of two that end together, the one with less to restore comes last, where the best is looked for.
+  // Callers search from the end. So of two bases that end at one LSN, the one with fewer backups to restore comes last.
   bases.sort(
     (a, b) => Number(a.top.lastLsn - b.top.lastLsn) || b.sets.length - a.sets.length || a.top.finish - b.top.finish,
   );

@@ -3,7 +3,10 @@ import type { BackupSet } from './backup-set.js';
 /** Servers' clocks differ a little, and a backup may end while the servers are being read. */
 export const CLOCK_SLACK = 5 * 60_000;
 
-/** More than the hour by which a reader that must guess the writer's offset from UTC can be out. */
+/**
+ * How far a backup's date may lie before that of an earlier backup without being suspect. A reader that has to guess
+ * the writer's offset from UTC can be an hour out.
+ */
 export const STEP_BACK = 60 * 60_000 + CLOCK_SLACK;
 
 export function isInFuture(time: number, now: number): boolean {
@@ -26,7 +29,8 @@ export function findMisdated<T extends BackupSet>(sets: readonly T[], now: numbe
         trusted.push(set);
         continue;
       }
-      // The clock was either ahead before this step or behind after it. A wrong clock is put right soon.
+      // The dates step back here, so the clock was either ahead before this backup or behind from it on. A wrong clock
+      // is usually put right soon, so the side that lasted less long is taken to be the wrong one.
       const ahead = trusted.slice(trusted.findLastIndex((each) => each.start <= set.finish) + 1);
       const caughtUp = onFork.findIndex((each, at) => at > index && each.finish >= last.start);
       const behind = onFork.slice(index, caughtUp < 0 ? undefined : caughtUp);

@@ -3,9 +3,12 @@ import type { BackupSet, Lsn, RedoPoint } from './backup-set.js';
 /** The full backup that a differential builds on, or that a database would take a differential of. */
 export type DifferentialBase = Pick<BackupSet, 'differentialBaseGuid' | 'differentialBaseLsn'>;
 
-/** Where a restoring database stands. Its differential base is left out when there is no server to ask. */
+/** Where a restoring database stands. Its differential base is undefined when there is no server to ask. */
 export interface Position extends RedoPoint, Partial<DifferentialBase> {
-  /** When the last backup that it restored was taken. It matters where that backup is not at hand. */
+  /**
+   * When the last backup that it restored was taken. This shows that it is past a target when that backup is not at
+   * hand.
+   */
   dataTime?: number | undefined;
 }
 
@@ -33,6 +36,7 @@ function hasBaseOf(
 ): boolean {
   if (guid && from.differentialBaseGuid) return guid === from.differentialBaseGuid;
   if (lsn === null) return false;
-  // No other full came between the differential and its base, so a database that stands between them has that base.
+  // With the database's own base unknown, go by its position. No other full came between the differential and its base,
+  // so a database that stands between the two has that base.
   return from.differentialBaseLsn === undefined ? lsn < from.lsn : lsn === from.differentialBaseLsn;
 }

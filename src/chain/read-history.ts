@@ -6,18 +6,18 @@ import { orderLogs } from './follow-logs.js';
 export interface Timeline<T extends BackupSet> {
   forkId: string;
   has(set: BackupSet): boolean;
-  /** By their last LSN. */
+  /** Sorted by their last LSN. */
   bases: Base<T>[];
-  /** As `followLogs` needs them. */
+  /** Sorted by `orderLogs`. */
   logs: T[];
 }
 
 export interface History<T extends BackupSet> {
-  /** Oldest first, less the orphans and what was inherited. */
+  /** Oldest first, without the orphans and the inherited backups. */
   sets: T[];
   /** Differentials whose full is missing. */
   orphans: T[];
-  /** The most recently backed up first. */
+  /** One for each fork, starting with the fork that was backed up last. */
   timelines: Timeline<T>[];
 }
 
@@ -57,8 +57,8 @@ function ancestorsOf(forkId: string, forkingLogs: Map<string, BackupSet>): Map<s
 }
 
 /**
- * Whether the database was on `timeline` between two neighbouring backups. Nothing records when a fork began, so if
- * it left backed-up work behind, the moments between the last backup before it and the first after it are on neither.
+ * Whether the database was on `timeline` between two neighbouring backups. Nothing records when a fork began. So if the
+ * new fork abandoned work that had been backed up, it does not get the moments before its own first backup.
  */
 export function wasLiveBetween(timeline: Timeline<BackupSet>, before: BackupSet, after?: BackupSet): boolean {
   return before.recoveryForkId === timeline.forkId || (timeline.has(before) && !!after && timeline.has(after));

@@ -22,7 +22,7 @@ export function recoverableSpans(sets: readonly BackupSet[]): Span[] {
     for (const span of intersect(merge(covered.spans), liveSpans(timeline, history.sets))) spans.push(span);
     for (const moment of covered.moments) moments.push(moment);
   }
-  // The second in which a backup finished is left out of the span that it starts, and is not worth a span of its own.
+  // A span starts in the second after its backup finished. The backup's own moment is not listed separately then.
   const starts = new Set(spans.map((span) => span.from));
   for (const moment of moments) if (!starts.has(moment + 1000)) spans.push({ from: moment, to: moment });
   return merge(spans);
@@ -72,7 +72,7 @@ function liveSpans(timeline: Timeline<BackupSet>, sets: BackupSet[]): Span[] {
   return spans;
 }
 
-/** Of two sorted lists. */
+/** The periods that both lists cover. Each list must be sorted. */
 function intersect(left: Span[], right: Span[]): Span[] {
   const shared: Span[] = [];
   let [l, r] = [0, 0];

@@ -11,7 +11,7 @@ export interface RestoreTarget {
   latestForkId?: string | undefined;
   /** Where a restoring database stands. Only differentials and logs are then chosen. */
   from?: Position;
-  /** That restore is known to hold nothing later than `time`, although its logs might have. */
+  /** The database at `from` is known to hold nothing later than `time`, even if a log that it restored runs past it. */
   isShortOfTime?: boolean;
 }
 
@@ -26,8 +26,8 @@ export interface RestorePath<T extends BackupSet> {
 }
 
 /**
- * The last two are said of a restoring database: it stands after the target, or the newest backup is a full, or a
- * differential of a full that it never had.
+ * The last two codes are only for a database that is already restoring. `already-past`: it stands after the target.
+ * `other-base`: no log leads to the newest backup, which is a full, or a differential of a full that it never had.
  */
 type RefusalCode = 'no-full-backup' | 'log-gap' | 'time-not-covered' | 'already-past' | 'other-base';
 
@@ -35,7 +35,7 @@ export interface Refusal<T extends BackupSet> {
   refusal: RefusalCode;
   /** The chain as far as it goes. */
   reachable: T[];
-  /** Of a gap: the log record that no backup holds, and the first backup behind it. */
+  /** For a `log-gap`: the log record that no backup holds, and the first backup that the gap cuts off. */
   missingLsn?: Lsn;
   cutOff?: T;
   /** The log that holds the target, if bulk-logged work forbids a stop inside it. */

@@ -6,7 +6,9 @@ import { followLogs } from './follow-logs.js';
 export interface Stage<T extends BackupSet> {
   log?: T;
   point: RedoPoint;
-  /** Nothing that was committed by this moment lies beyond the point. */
+  /**
+   * Every commit up to this moment is known to lie before the point, so a restore to that moment needs no more logs.
+   */
   provenUntil: number;
 }
 
@@ -22,7 +24,7 @@ export function rollForward<T extends BackupSet>(orderedLogs: readonly T[], from
   let proven = Number.NEGATIVE_INFINITY;
   for (const stage of stages) {
     for (let log = orderedLogs[next]; log && log.firstLsn <= stage.point.lsn; log = orderedLogs[++next]) {
-      // One that runs on past this stage speaks for a later one.
+      // A log that ends after this stage proves nothing about it, and is counted at a later stage.
       if (log.lastLsn > stage.point.lsn) break;
       proven = Math.max(proven, startOf(log));
     }
