@@ -9,20 +9,23 @@ import { readWholeFile, replaceWholeFile } from '../stores/disk/whole-file.js';
 const CACHE_VERSION = 6;
 const CHECKSUM_BYTES = 20;
 
-/** Also of one that a killed run left half written. */
+/** Matches the names of cache files, and of the temporary ones that a killed run left half written. */
 const NAME = /^(history|listing|headers|users)-[0-9a-f]{16}(\.[0-9a-f-]{36})?$/;
-/** Every other `--only` and every edit of a store leaves a file that may never be read again. */
+/**
+ * Cache files older than this are deleted. Each different `--only`, and each edit of a store, starts a new file and may
+ * leave the old one unused.
+ */
 const KEPT_FOR = 30 * DAY;
 
 /** A value that is kept between runs. It may be lost at any time, and other runs may replace it. */
 export interface CacheFile<T> {
   /** Undefined if there is none, or it is not exactly as it was saved. */
   load(): Promise<T | undefined>;
-  /** A cache that cannot be written costs only time. */
+  /** Never fails, since a cache that cannot be written only makes the next run slower. */
   save(value: T): Promise<void>;
 }
 
-/** `identity` is all that tells this value from others of its kind. */
+/** `identity` must hold everything that tells this value from others of its kind, as the file is named by its hash. */
 export function cacheFile<T>(
   folder: string | undefined,
   kind: 'history' | 'listing' | 'headers' | 'users',

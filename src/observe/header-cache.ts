@@ -17,7 +17,7 @@ export interface HeaderCache {
   settle(): Promise<void>;
 }
 
-/** A wider reading has a file of its own, so that no run has to load every header of a lost server. */
+/** A wider reading is cached in a file of its own, so that ordinary runs do not load every header of a lost server. */
 export async function openHeaderCache(
   store: StoreConfig,
   folder: string | undefined,
@@ -36,7 +36,8 @@ export async function openHeaderCache(
       return entry.result;
     },
     set({ path: key, bytes, modified }, result) {
-      // Without a time, nothing would show that a bad file has been finished or replaced.
+      // A failure to open a file may pass, so it is not cached. Nor is a bad header in a file with no modification
+      // time, as nothing would show that the file has been finished or replaced.
       if ('reason' in result && (result.reason === 'unknown' || modified === null)) return;
       used.set(key, { bytes, modified, result });
       changed = true;

@@ -15,11 +15,14 @@ export interface Kin {
   families: Set<string>;
   /** Each `SERVER/DATABASE` in which it has had files. */
   folders: Set<string>;
-  /** Each `server NAME` and `store NAME` that has to do with it. */
+  /** Each `server NAME` and `store NAME` that a look at these databases has to read. */
   whereabouts: Set<string>;
   /** The GUIDs of its backups that another tool took. */
   foreign: Set<string>;
-  /** It is in a snapshot, follows another tool, or has files outside its folders. Only a whole look finds those. */
+  /**
+   * One of the databases has snapshots, follows another tool, or has files outside `folders`. A narrow look would miss
+   * those.
+   */
   isScattered: boolean;
 }
 
@@ -63,7 +66,10 @@ export function mergeKin(some: Iterable<Kin>): Kin {
   return all;
 }
 
-/** Whether a look at its folders would find the files of a backup, or a whole look has already searched for them. */
+/**
+ * Whether a narrow look can account for a backup: its files are in the kin's folders, or it is another tool's and a
+ * whole look has already searched for them.
+ */
 export function accountsFor({ folders, foreign }: Kin, { deviceName, backupSetGuid }: Backup): boolean {
   const path = ownPathOf(deviceName);
   return path === undefined ? foreign.has(backupSetGuid) : folders.has(databaseFolderIn(path));

@@ -14,11 +14,14 @@ export interface LookRequest {
   scope?: Scope | undefined;
   /** Names or `*` patterns of databases whose files are read even though their server does not answer. */
   lost?: readonly string[] | undefined;
-  /** Of those, leaves out the logs that their standbys restored long ago. A failover has no time to read a month of them. */
+  /**
+   * Leaves out the logs of the `lost` databases that their standbys restored long ago. A failover has no time to read a
+   * month of them.
+   */
   skipsRestoredLogs?: boolean | undefined;
   /** Each `server NAME`, `store NAME` and `query POLICY` that is read. The others, and all volumes, count as unknown. */
   just?: ReadonlySet<string> | undefined;
-  /** How many logs that were sound last time have their size asked for again. */
+  /** How many known logs have their sizes read again, although they were sound in the last listing. */
   sweep?: number | undefined;
   narrow?: Narrowing | undefined;
 }
@@ -67,7 +70,10 @@ export async function readAll<T>(names: string[], read: (name: string) => Promis
   return new Map(await Promise.all(names.map(async (name) => [name, await read(name)] as const)));
 }
 
-/** A server that is no source has a row for each backup that it restored, and those tell nothing new. */
+/**
+ * Whether to read only the rows of backups that the server took itself. On a server that is no source, the other rows
+ * are of backups that it restored, and only repeat the source's.
+ */
 export function readsOwnRowsOnly({ policies }: DesiredState, server: string): boolean {
   return ![...policies.values()].some((policy) => policy.servers.includes(server));
 }

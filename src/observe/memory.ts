@@ -13,15 +13,18 @@ import { backupRecorder } from './history/recorded-backup.js';
 
 /** What is remembered from one look to the next. All of it can be read again. */
 export interface Memory {
-  /** These two are by where the server or store is, as a name may lead elsewhere after an edit. */
+  /**
+   * The histories and listings are keyed by address as well as name, since an edit of the YAML may point a name
+   * elsewhere.
+   */
   histories: Map<string, Kept<History>>;
   listings: Map<string, Kept<Map<string, LogFolder>>>;
   names: Map<string, { lastId: number; namings: Naming[] }>;
   headers: Map<string, HeaderCache>;
   probes: ProbeCache;
-  /** By where the server is. */
+  /** Keyed by the server's name and address. */
   users: Map<string, Kept<KnownUsers>>;
-  /** The reads of logins, jobs and users that a look went on without, and that have not ended. */
+  /** The reads of logins, jobs and users that are still running. A look does not start one of them again. */
   lateReads: Set<string>;
   findings: StepFindings;
   /** How many looks are waiting for each `server NAME` and `store NAME`. */
@@ -55,7 +58,8 @@ export function keptHistory(memory: Memory, server: Server, scope: Scope | undef
     return {
       value: await file.load().then((plain) => plain && revived(plain)),
       async save(history) {
-        // Reading a few rows again costs less than writing a million.
+        // The file is rewritten only once over 1% of the rows are new: reading a few again costs less than writing a
+        // million.
         if (history.others.length > MOST_SAVED_ROWS || history.unsaved * 100 <= countRows(history)) return;
         history.unsaved = 0;
         await file.save(plainOf(history));
@@ -69,7 +73,7 @@ export function keptListing(
   { name, path, access }: StoreConfig,
   scope: Scope | undefined,
 ): Promise<Kept<Map<string, LogFolder>>> {
-  // Any other store gives every size with every listing, so there is nothing to save it.
+  // Only the listings of folders and agents are saved. Other stores give every size with every listing anyway.
   const place = access.kind === 'folder' || access.kind === 'agent' ? access : undefined;
   const identity = JSON.stringify([name, path, place, scope?.only, scope?.shard]);
   return keptIn(memory.listings, identity, async () => {
@@ -92,7 +96,9 @@ async function keptIn<T>(all: Map<string, Kept<T>>, identity: string, open: () =
   return kept;
 }
 
-/** Reads the cache, if that has not been done, so that this can go on while the servers are asked. */
+/**
+ * Loads the cache files that are not loaded yet. A look starts this early, so that it runs while the servers are asked.
+ */
 export async function loadMemory(
   memory: Memory,
   { servers, stores }: DesiredState,
@@ -110,7 +116,10 @@ export async function saveMemory({ histories, listings, users }: Memory): Promis
   for (const { value, save } of users.values()) if (value) await save(value);
 }
 
-/** For a look that runs beside another, and so may share no backup with it. It is never saved. */
+/**
+ * A copy for a look that runs beside another. A look changes its backups in place, so the two must not share any. The
+ * copy is never saved.
+ */
 export function copyOfMemory(memory: Memory): Memory {
   const copy = {
     ...emptyMemory(),

@@ -7,7 +7,7 @@ import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
 import type { SqlServer } from '../sqlserver/sql-server.js';
 
 const PATIENCE = SECOND;
-/** A server that was too slow is asked this seldom, and is no longer waited for. */
+/** After a slow answer, a question is not put to that server again for this long, and then is not waited for. */
 const REST = 15 * MINUTE;
 
 interface Question {
@@ -19,7 +19,7 @@ interface Question {
 interface Memory {
   roles: Question;
   preference: Question;
-  /** The ids of its replicas that backups should run on, as last heard. */
+  /** The ids of the server's replicas that are preferred for backups, by its last answer. */
   preferred: Set<string>;
 }
 
@@ -38,7 +38,7 @@ export async function observeReplicas(
   if (members.length === 0) return;
   const memory = memories.get(server) ?? { roles: newQuestion(), preference: newQuestion(), preferred: new Set() };
   memories.set(server, memory);
-  // The databases of one group share their answers.
+  // The databases of one availability group have the same role and preference, so one of them is asked about for all.
   const groups = [...groupBy(members, ({ replica }) => replica.id)].map(([id, all]) => ({
     id,
     all,

@@ -18,7 +18,10 @@ export async function observeServer(server: SqlServer, only?: Rereading): Promis
   return { name: server.config.name, info, ...catalog, lostUndoFiles, staleNotes: [] };
 }
 
-/** One listing for each data folder. It counts only if it shows the data file: an empty one proves nothing. */
+/**
+ * The standbys whose undo file is missing. A folder's listing counts only if it shows the data file, since a listing
+ * that failed is empty too.
+ */
 async function findLostUndoFiles(server: SqlServer, info: ServerInfo, catalog: Catalog): Promise<Set<string>> {
   const standbys = catalog.databases
     .filter((database) => database.state === 'standby')

@@ -35,8 +35,8 @@ export interface WiderLook extends Look {
 }
 
 /**
- * Works out what is true from what was read, and reads the headers that this takes. The result shares its backups with
- * the look's memory, so it is good until the next call.
+ * Builds the observed state from the readings, and reads the headers that this takes. The result shares its backup
+ * objects with the look's memory, so the next call invalidates it.
  */
 export async function observe(look: WiderLook, readings: Readings, mayStretch: MayStretch): Promise<ObservedState> {
   const { connections, memory } = look;
@@ -46,7 +46,8 @@ export async function observe(look: WiderLook, readings: Readings, mayStretch: M
     .flatMap((volume) => (isKnown(volume) ? volume.snapshots : []))
     .flatMap((each) => each.backups);
   let found = await findBackups(look, readings, { known, landmarks: snapshots, mayStretch });
-  // Only a header may show that something happened in the middle of a stretch, or that one of its files has a copy.
+  // A backup that only a header tells of may fall inside a stretch, or be a copy of one of its files. The stretches are
+  // then made again, with those backups as landmarks.
   const unrecorded = found.backups.filter((backup) => backup.id === undefined);
   if (fallsInStretch(unrecorded, found.backups))
     found = await findBackups(look, readings, { known, landmarks: [...snapshots, ...unrecorded], mayStretch });
@@ -61,7 +62,8 @@ export async function observe(look: WiderLook, readings: Readings, mayStretch: M
       connections,
       known,
       snapshots.length > 0 ? backups.concat(snapshots) : backups,
-      // It forgets the logs that it was not asked about.
+      // The probe drops from its cache every log that it is not asked about. A narrow look asks about only a few, so it
+      // gets a copy.
       look.narrow ? new Map(memory.probes) : memory.probes,
     );
   await recheckClocks(connections, known, backups);
@@ -131,7 +133,7 @@ async function findBackups(
     familiesAtFirst ??= wider?.families.size;
     if (!look.just || wider) await cache.settle();
   }
-  // A later store has named a database that an earlier one may hold under another name.
+  // A later store has added a wanted family. An earlier store may hold that under another name, so search them again.
   if (look.wider?.isPartial && familiesAtFirst !== undefined && familiesAtFirst < look.wider.families.size)
     return findBackups(look, readings, search);
   return { backups: [...byGuid.values()], stores };
@@ -193,7 +195,10 @@ function fallsInStretch(some: Backup[], all: Backup[]): boolean {
   );
 }
 
-/** A restoring database may not show its family, and a tail-log backup leaves no restore history. Its fork tells. */
+/**
+ * Fills in the family of a restoring database from a backup on the same fork. The catalog may not show it, and a
+ * database that was left restoring by a tail-log backup has no restore history to give it.
+ */
 function fillInFamilies(servers: ObservedServer[], backups: Backup[]): void {
   const unnamed = servers.flatMap((server) => server.databases.filter((each) => !each.familyGuid && each.redoForkId));
   if (unnamed.length === 0) return;

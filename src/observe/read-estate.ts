@@ -56,7 +56,8 @@ export async function readEstate(look: Look): Promise<Readings> {
       : observeVolumes(connections, answering),
     listStores(look, { servers, selection }),
     asked,
-    // By then the servers have sessions free, and a slow listing gives this its time for nothing.
+    // Logins and jobs are read after the history, when the servers have sessions free and the listings may still be
+    // running.
     just || look.lost || (scope && !coversHousekeeping(scope))
       ? undefined
       : asked.then(([names]) => readAccess(look, servers, names)),
@@ -91,7 +92,8 @@ async function readHistoryOf(
   const sql = connections.server(server.name);
   const kept = await keptHistory(memory, sql.config, scope);
   const earlier = kept.value;
-  // A narrow look adds every new row to what is kept, as the next look asks only for later ones.
+  // A narrow look reads the new rows of every family that is kept, not just its own, as the next look asks only for
+  // rows after these.
   const families = (narrow ? earlier : selection)?.families;
   const ownOnly = readsOwnRowsOnly(connections.desired, server.name);
   const all = await refreshHistory(sql, server, { ownOnly, families, names: selection?.recordedNames }, earlier);

@@ -8,8 +8,9 @@ import type { Connections } from './connections.js';
 import type { HeaderResult } from './header-cache.js';
 
 /**
- * What the controller cannot read by itself, such as an encrypted backup, a server is asked to. With `insist`, so is a
- * file that the controller may not open. `infoOf` gives nothing for a server that does not answer.
+ * Reads a file's header. If the controller cannot parse it, as with an encrypted backup, a server is asked to. With
+ * `insist`, a server is also asked when the controller cannot open the file. `infoOf` gives undefined for a server that
+ * does not answer.
  */
 export async function readStoreHeader(
   connections: Connections,

@@ -4,7 +4,10 @@ import { readServerInfo } from '../sqlserver/catalog/read-server-info.js';
 import type { Connections } from './connections.js';
 import { orUnknown } from './unknown.js';
 
-/** A look can take minutes. A backup that began during it is not in the future, and a second reading shows that. */
+/**
+ * Reads a server's clock again if a backup seems to be in its future. A look can take minutes, and a backup that began
+ * during it must not be taken for misdated.
+ */
 export async function recheckClocks(
   connections: Connections,
   servers: ObservedServer[],

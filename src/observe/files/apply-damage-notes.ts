@@ -9,8 +9,8 @@ import type { DamageNote } from '../../sqlserver/notes.js';
 import { markFault } from './match-files.js';
 
 /**
- * Marks the files that a server has failed to restore, for as long as they have not changed since.
- * `wasRead` says whether this look would have found a file, as one at part of the estate may not.
+ * Marks as damaged the files that a note says are, unless they have changed since, and lists the notes that are stale.
+ * `wasRead` says whether this look covered a path: a file that a partial look did not search for is not gone.
  */
 export function applyDamageNotes(
   { backups, stores, findings }: ObservedState,

@@ -34,7 +34,7 @@ interface StoreSurvey {
   writers: Writers;
   reading: Reading;
   wider?: WiderReading | undefined;
-  /** The paths whose size is not the same in every store. */
+  /** The paths of the files whose size is not the same in every store. */
   uneven: ReadonlySet<string>;
   readHeader(file: StoreFile): Promise<HeaderResult>;
 }
@@ -49,7 +49,8 @@ export async function catalogueStore(survey: StoreSurvey): Promise<Omit<Observed
   const unclaimed = matches.unclaimed.filter((file) => !file.isArchived);
   await mapLimit(unevenBackups(survey, short), READS_AT_ONCE, (backup) => checkFiles(survey, backup, false));
   await mapLimit(short, READS_AT_ONCE, (backup) => checkFiles(survey, backup, true));
-  // Only where the controller can read it by itself, or the queries would grow with the number of databases.
+  // A backup whose file has an unexpected time is checked only if that needs no server to read the header. Otherwise
+  // the number of queries would grow with the number of databases.
   const cheap =
     config.access.kind === 'sql' ? [] : touched.filter((backup) => !backup.thumbprint && !backup.isSnapshot);
   await mapLimit(cheap, READS_AT_ONCE, (backup) => checkFiles(survey, backup, false));
@@ -74,7 +75,8 @@ export async function catalogueStore(survey: StoreSurvey): Promise<Omit<Observed
     } else if (!result.file.isArchive) readable.push({ ...result.file, listed: file });
   });
   const byPath = (a: StoreFile, b: StoreFile): number => (a.path < b.path ? -1 : 1);
-  // Where a backup is there twice, the first file is taken.
+  // Where a backup is in the store twice, the first file is used. So the one in the folder that it was written to sorts
+  // first.
   const isCopy = ({ listed, sets }: (typeof readable)[number]): number =>
     Number(!isOwnPath(listed.path) || !survey.writers.wroteTo(sets[0]?.serverName ?? '', listed.path));
   const { backups, incomplete } = assembleBackups(
@@ -108,7 +110,10 @@ export async function catalogueStore(survey: StoreSurvey): Promise<Omit<Observed
   };
 }
 
-/** Their headers and ends say which is whole. msdb's size is too rough to show that a little is missing. */
+/**
+ * The backups whose size differs between stores, less those in `short`, which are checked anyway. Their files have to
+ * be opened to find the whole one, as msdb's size is too rough to show that a little is missing.
+ */
 function unevenBackups({ byGuid, config, uneven }: StoreSurvey, short: Backup[]): Backup[] {
   const isUneven = (backup: Backup): boolean =>
     backup.position === 1 && !!goodPlace(backup, config.name)?.files.some(({ path }) => uneven.has(path));
@@ -117,7 +122,10 @@ function unevenBackups({ byGuid, config, uneven }: StoreSurvey, short: Backup[])
   return [...others];
 }
 
-/** No header can be read in an archive tier, but a file of the same path in an earlier store says what it is. */
+/**
+ * Gives archived files their places. No header can be read in an archive tier, so each is taken for the backup that has
+ * the same path in a store that was catalogued earlier.
+ */
 function placeArchived({ byGuid, config }: StoreSurvey, archived: StoreFile[]): void {
   const byPath = new Map(archived.map((file) => [file.path, file]));
   for (const backup of byPath.size > 0 ? byGuid.values() : []) {
@@ -132,7 +140,10 @@ function placeArchived({ byGuid, config }: StoreSurvey, archived: StoreFile[]): 
   }
 }
 
-/** One header of a folder tells whether it holds backups of a database of ours, from before a move or a rename. */
+/**
+ * The folders that hold backups of a managed database from before a move or a rename. One header is read in each
+ * candidate folder to find out.
+ */
 async function relatedFolders({ reading, readHeader }: StoreSurvey, files: StoreFile[]): Promise<Set<string>> {
   const folders = groupBy(
     files.filter((file) => isOwnPath(file.path) && !reading.isWorthReading(file)),
@@ -143,7 +154,7 @@ async function relatedFolders({ reading, readHeader }: StoreSurvey, files: Store
     const newestFirst = reading.mayBeRelated(inFolder[0] as StoreFile)
       ? inFolder.sort((a, b) => plannedAt(b.path) - plannedAt(a.path))
       : [];
-    // The newest may still be being written.
+    // Up to three are tried, as the newest file may still be being written.
     for (const file of newestFirst.slice(0, 3)) {
       const result = await readHeader(file);
       if (!('file' in result)) continue;
@@ -158,13 +169,16 @@ function strayKind(reason: Exclude<HeaderResult, { file: BackupFile }>['reason']
   return reason === 'unknown' || reason === 'unfinished' ? reason : 'damaged';
 }
 
-/** msdb's size is only a hint. The header says whether a file is whole, and is still the same backup. */
+/**
+ * Reads the headers of a backup's files, and marks it faulty if one is not whole or now holds another backup. A size
+ * that differs from msdb's is only a hint of that.
+ */
 async function checkFiles(survey: StoreSurvey, backup: Backup, isShort: boolean): Promise<void> {
   const place = backup.places.find((each) => each.store === survey.config.name) as Place;
   for (const file of place.files) {
     const result = await survey.readHeader(file);
     if (!('file' in result)) {
-      // The controller may have no right to open what SQL Server wrote, which alone casts no doubt on it.
+      // The controller may have no right to open what SQL Server wrote. That is a fault only if the file is short too.
       if (result.reason === 'unknown' && !isShort) continue;
       markFault(backup, place.store, {
         kind: result.reason === 'unknown' ? 'unknown' : 'damaged',
@@ -189,14 +203,15 @@ function addFromHeader(
     survey.byGuid.get(set.backupSetGuid) ??
     backupFrom(set, files, survey.writers.originOf(set.serverName, isInLayout ? path : undefined));
   survey.byGuid.set(set.backupSetGuid, backup);
-  // With no msdb to say which logs hold bulk-logged work, no moment inside one that may is promised.
+  // Only msdb says whether a log holds bulk-logged work. Without its row, any log from the BULK_LOGGED model is assumed
+  // to, so that no report promises a moment inside it.
   if (survey.wider && backup.id === undefined && set.type === 'log' && set.recoveryModel === 'bulk-logged')
     backup.hasBulkLoggedData ??= true;
   const { databaseFiles, parentForkId, parentForkLsn, thumbprints = [] } = set;
   const parentFork = parentForkId && parentForkLsn ? { forkId: parentForkId, lsn: parentForkLsn } : null;
   backup.header = { databaseFiles, parentFork, thumbprints, isSimpleRecovery: set.recoveryModel === 'simple' };
   const existing = backup.places.find((place) => place.store === survey.config.name);
-  // A second copy in one store is used only if the first is faulty. Otherwise it is nobody's concern, and stays.
+  // A second copy in one store is used only if the first is faulty. Otherwise it gets no place, and is left alone.
   if (existing && (!existing.fault || fault)) return;
   const place = { store: survey.config.name, files, owned, setCount: set.files[0]?.sets.length ?? 1, fault };
   backup.places = [...backup.places.filter((each) => each.store !== place.store), place];

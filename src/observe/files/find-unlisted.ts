@@ -4,7 +4,10 @@ import { type Backup, isKnown, type ObservedServer, type ObservedState } from '.
 import { ownPathOf } from '../../stores/store-layout.js';
 import type { Connections } from '../connections.js';
 
-/** NFS and SMB clients cache listings, so a file that a server has just written may open before it is listed. */
+/**
+ * Looks by path for the files of very recent backups that no listing showed. NFS and SMB clients cache listings, so a
+ * file that a server has just written may open before it is listed.
+ */
 export async function findUnlisted(
   connections: Connections,
   servers: ObservedServer[],

@@ -9,16 +9,19 @@ import { isInSelftestFolder } from '../hide-selftest.js';
 export interface LogFolder {
   logs: PackedLogs;
   changedAt: number | null;
-  /** How many, from the first on, msdb accounted for at their size. Only those are ever taken on trust. */
+  /**
+   * How many of the logs, counted from the first, have a row in msdb and are not short. A later listing may reuse the
+   * sizes of only those.
+   */
   sound: number;
-  /** When all its sizes were last asked for. */
+  /** When the sizes of all its logs were last read from the store. */
   sweptAt: number;
-  /** Whether this listing took any of its sizes from the one before. */
+  /** Whether any size was taken on trust: reused from the previous listing, and not read from the store. */
   isOnTrust: boolean;
 }
 
 export interface StoreListing {
-  /** All but those in `logFolders`, the records, what a drill has staged, and selftest's. */
+  /** Every file except the logs in `logFolders`, the records of checksums, and the files of drills and selftest. */
   files: StoreFile[];
   /** The paths of the records of checksums. */
   records: string[];
@@ -31,11 +34,11 @@ export interface ListingRequest extends Pick<ListRequest, 'skipped' | 'within'> 
   earlier: ReadonlyMap<string, LogFolder> | undefined;
   /** How many known logs have their sizes asked for again, those that have waited longest first. */
   sweep: number;
-  /** The folders of which nothing is taken on trust. */
+  /** The log folders whose sizes must all be read from the store again. */
   doubted: ReadonlySet<string>;
 }
 
-/** Every name is as the store has it now. Only the size and time of an old, sound log may be from an earlier listing. */
+/** Lists a store. The names are always current, but the size and time of an old, sound log may come from `earlier`. */
 export async function listStore(
   store: Store,
   { earlier, sweep, doubted, skipped, within }: ListingRequest,

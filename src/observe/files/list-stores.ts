@@ -10,7 +10,9 @@ import { type ListingRequest, listStore, type StoreListing } from './list-store.
 
 const SWEEP = 20_000;
 
-/** Nothing is taken on trust in a folder with a damaged file, which may have been replaced. */
+/**
+ * Lists the stores in use. All sizes are read again in a folder with a damaged file, since it may have been replaced.
+ */
 export function listStores(
   look: Look,
   { servers, selection }: Pick<Readings, 'servers' | 'selection'>,

@@ -13,7 +13,9 @@ interface Matches {
   unclaimed: StoreFile[];
   /** Backups whose files are smaller than msdb says. */
   short: Backup[];
-  /** Each database's newest full and differential, if its file was written at another time than msdb says. */
+  /**
+   * Each database's newest full and differential, if its file was modified at another time than the backup finished.
+   */
   touched: Backup[];
 }
 
@@ -36,7 +38,10 @@ export function matchFiles(
     else if (own.has(baseName(path))) append(repeated, baseName(path), index);
     else own.set(baseName(path), index);
   }
-  /** Someone may have copied a server's folder. The file in the folder that it was written to comes first. */
+  /**
+   * Finds a file by its name. Someone may have copied a server's folder, so among several of that name the one in the
+   * folder that it was written to is preferred.
+   */
   const findOwn = (device: string): number | undefined => {
     const [first, others] = [own.get(baseName(device)), repeated.size > 0 && repeated.get(baseName(device))];
     const written = others && ownPathOf(device)?.toLowerCase();
@@ -65,7 +70,8 @@ export function matchFiles(
       const fault: Fault | null = missing
         ? { kind: 'incomplete', detail: `its stripe ${baseName(missing)} is missing` }
         : archiveFault(files);
-      // What someone else appended to one of powerbak's files is theirs.
+      // powerbak writes one backup to a file, so a later one in that file was appended by someone else, and is not
+      // owned.
       const owned =
         backup.position === 1 &&
         files.every(({ path }) => (foreign.size === 0 || isOwnPath(path)) && writers.wroteTo(backup.serverName, path));

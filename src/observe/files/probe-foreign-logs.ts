@@ -49,7 +49,10 @@ export async function probeForeignLogs(
   });
 }
 
-/** Every log beyond a standby or the newest base. Older ones only widen the recoverable spans, so a few will do. */
+/**
+ * Picks every log that a standby or the newest base still needs. Older logs only widen the recoverable spans, so just
+ * the latest of those are added.
+ */
 function worthProbing(servers: readonly ObservedServer[], backups: readonly Backup[], candidates: Backup[]): Backup[] {
   const keyOf = (backup: Backup): string => backup.familyGuid;
   const allBases = groupBy(
@@ -63,7 +66,7 @@ function worthProbing(servers: readonly ObservedServer[], backups: readonly Back
   return [...groupBy(candidates, keyOf)].flatMap(([key, logs]) => {
     const bases = allBases.get(key) ?? [];
     const positions = (standbys.get(logs[0]?.familyGuid ?? '') ?? []).map((standby) => redoPointOf(standby)?.lsn);
-    // Which database each is of is not known yet, so the newest base under every name counts.
+    // The inventory has not yet said which database each backup is of, so the newest base under every name counts.
     const files = bases.filter((base) => !base.snapshot);
     for (const named of groupBy(files, (base) => base.databaseName).values())
       positions.push(maxBy(named, (base) => base.finish)?.lastLsn);

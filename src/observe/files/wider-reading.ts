@@ -4,22 +4,25 @@ import type { StoreFile } from '../../stores/store.js';
 import { databaseFolderIn, isOwnPath, plannedAt } from '../../stores/store-layout.js';
 import type { HeaderResult } from '../header-cache.js';
 
-/** Files that no plan needs, and that are read to show someone what is there. */
+/** Asks a look to read headers that no plan needs, so that a report can show what the stores hold. */
 export interface WiderReading {
   stores: ReadonlySet<string>;
   /** Whether a database is asked about, by the folder of its server and its name. */
   isWanted(serverFolder: string, database: string): boolean;
-  /** Not every database is. */
+  /** Only some databases are asked about. */
   isPartial: boolean;
-  /** Gains the families of the wanted databases. One store may have a database only under a name that it has left. */
+  /**
+   * The families of the wanted databases, added as they are found. They identify a database in a store that has it only
+   * under an earlier name.
+   */
   families: Set<string>;
 }
 
 const READS_AT_ONCE = 8;
 
 /**
- * The `SERVER/DATABASE` folders that hold backups of the wanted databases, under any name. With no msdb to tell of a
- * rename or a move, the first and last header of each folder do.
+ * The `SERVER/DATABASE` folders that hold backups of the wanted databases, under any name. There may be no msdb to tell
+ * of a rename or a move, so the headers of each folder's oldest and newest files are read to find its families.
  */
 export async function widerFolders(
   { isWanted, families: wanted }: WiderReading,
@@ -42,7 +45,10 @@ export async function widerFolders(
   return new Set(related.map(({ folder }) => folder));
 }
 
-/** Of the newest or the oldest file that can be read. The very last may have been cut off with its server. */
+/**
+ * The backups in a folder's newest readable file, or with `direction` -1 its oldest. Up to three files are tried, as
+ * the last one may have been cut off when its server was lost.
+ */
 async function setsAtEnd(
   files: readonly StoreFile[],
   direction: 1 | -1,

@@ -14,16 +14,19 @@ import type { LookRequest } from '../look.js';
 /** Which of the files that msdb does not account for could matter. */
 export interface Reading {
   isWorthReading(file: StoreFile): boolean;
-  /** Whether its folder is worth one header, to see if that is of one of `families`. */
+  /** Whether one header should be read in the file's folder, to see if it holds backups of one of `families`. */
   mayBeRelated(file: StoreFile): boolean;
   families: ReadonlySet<string | null>;
-  /** It is in the folder of a policy's server that does not answer. */
+  /** Whether the file is in the folder of a policy whose source does not answer. */
   isAway(file: StoreFile): boolean;
-  /** It is a lost source's log from long before where any of the standbys stands, and only they matter. */
+  /** Whether the file is a lost source's log from long before any standby's position. A failover can skip those. */
   isLongRestored(file: StoreFile): boolean;
 }
 
-/** A store may be shared with other tools and other teams, whose files are not worth a read each. */
+/**
+ * Decides which files are read. A store may be shared with other tools and teams, whose files are not worth a read
+ * each.
+ */
 export function worthReading(
   desired: DesiredState,
   store: string,
@@ -55,14 +58,15 @@ export function worthReading(
         lost.some((pattern) => matchesPattern(standbyName(standby, pattern), name)),
       ),
     );
-  // A folder whose name had to be changed may be that of any database.
+  // A `~` marks a folder whose name had to be changed. No pattern can be tested against it, so it counts as a match.
   const isLost = (folder: string): boolean =>
     lost.some((each) =>
       each.includes('*')
         ? folder.includes('~') || matchesPattern(each, folder)
         : folder.toLowerCase() === folderName(each),
     );
-  // The margin is for clocks that are wrong. The file's own time is by another clock than the one in its name.
+  // A log is skipped only if it is two days older than every standby's data, which allows for wrong clocks. Both the
+  // time in its name and its file's time must say so, as they come from different clocks.
   const times = [
     ...known.map(({ info }) => info.now),
     ...standbys.map(({ lastRestore }) => lastRestore?.dataTime ?? 0),

@@ -13,7 +13,7 @@ export interface Naming {
 /** The part of the estate that a look reads. Families are read whole or not at all, as half of one would mislead. */
 export interface Selection {
   families: string[];
-  /** What they are called in msdb, where that is known and is only a few names. */
+  /** The names that these families have in msdb, to speed up the query. Undefined if unknown, or if there are many. */
   recordedNames?: string[] | undefined;
   /** Every name that they have had. */
   names: string[];
@@ -22,7 +22,7 @@ export interface Selection {
   otherNames: string[];
 }
 
-/** Beyond this, a scan is no slower. */
+/** With more names than this, seeking each one in msdb is no faster than scanning it. */
 const MOST_SOUGHT = 50;
 
 /** Every family that has had a name in scope, on whichever server. `recorded` are the names in msdb. */
@@ -41,7 +41,7 @@ export function chooseFamilies(
   const named = unique([...all.map(({ name }) => name), ...policies.flatMap((policy) => policy.databases)]).filter(
     (name) => homes.some((home) => inScope(scope, home, name)),
   );
-  // Whatever has the name of a standby is needed to say why that name is taken.
+  // A database that has a standby's name is read too, so that the plan can say why that name is taken.
   const standbys = policies.flatMap((policy) =>
     policy.standbys.flatMap((each) => named.map((name) => standbyName(each, name))),
   );

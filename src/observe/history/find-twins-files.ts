@@ -13,9 +13,9 @@ export interface TwinsFiles {
 }
 
 /**
- * A database and its attached copy on one server have the same GUIDs, and may swap names. Only the path of the primary
- * file then says which of them a backup was taken of. That is too much to read for every backup, so it is read for theirs.
- * `earlier` is given if msdb has had no new row since.
+ * Reads the path of the primary file for the backups of twins: a database and its attached copy on one server. Twins
+ * have the same GUIDs and may swap names, so only that path says which of them a backup was taken of. It costs too much
+ * to read for every backup. `earlier` is given if msdb has had no new row since it was read.
  */
 export async function findTwinsFiles(
   runner: SqlRunner,
@@ -33,7 +33,8 @@ export async function findTwinsFiles(
 export function twinForks(databases: readonly CatalogDatabase[]): string[] {
   const wasSeeded = (database: CatalogDatabase): boolean =>
     (['standby', 'drill'] as const).some((use) => wasMadeAs(primaryFileOf(database), use));
-  // Straight after its tail-log backup, a database shows only its fork. Later it is on the new source's fork.
+  // A demoted source is matched by fork or by family. Straight after its tail-log backup it shows only its fork, and
+  // later it has moved on to the new source's fork.
   const passive = databases.filter((each) => isPassive(each) && !wasSeeded(each));
   const demoted = new Set(passive.map((each) => familyOf(each) ?? each.redoForkId));
   const online = databases.filter((database) => database.state === 'online' && !database.isSystem);

@@ -11,12 +11,14 @@ import { backupRecorder, type RecordedBackup } from './recorded-backup.js';
 
 /** What has been read of a server's msdb. Rows never change, so later looks ask only for new ones. */
 export interface History {
-  /** The server's name, its offset from UTC and the filter: all that decides what the rows become. */
+  /**
+   * The server's name, version and offset from UTC, and the filter. If any of them changes, the rows are read afresh.
+   */
   readAs: string;
   lastId: number;
-  /** The GUID of the row with `lastId`. An msdb that was put back gives that id to another. */
+  /** The GUID of the row with `lastId`. If that id has another GUID later, msdb was restored, and is read afresh. */
   mark: string | null;
-  /** Those that have been read. Undefined for all. */
+  /** The families whose rows have been read. Undefined if all have. */
   families: string[] | undefined;
   series: LogSeries[];
   /** The rows that are in no series. */
@@ -24,7 +26,9 @@ export interface History {
   /** How many rows have been read since it was last saved. */
   unsaved: number;
   twins?: TwinsFiles | undefined;
-  /** When msdb last had just these rows, by this process's steady clock; and its oldest row then. */
+  /**
+   * When these rows were last counted against msdb, by this process's steady clock, and msdb's `oldest` at that time.
+   */
   checked?: { at: number; oldest: number | null } | undefined;
 }
 
@@ -80,7 +84,7 @@ export function countRows({ series, others }: Pick<History, 'series' | 'others'>
 
 function rowAdder(history: History): (entry: HistoryEntry) => void {
   const { series, others } = history;
-  // By server, then by database. One key of both would have to be put together for each of a million rows.
+  // The newest series by server, then by database. A single map would mean building a key for each of a million rows.
   const latest = new Map<string, Map<string, LogSeries>>();
   const latestOn = ({ serverName }: HistoryEntry): Map<string, LogSeries> =>
     latest.get(serverName) ?? named(latest.set(serverName, new Map()), serverName);

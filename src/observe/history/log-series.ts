@@ -8,7 +8,7 @@ import { isAlike } from './recorded-backup.js';
 
 /** powerbak's own ordinary logs of one database, each starting where the last ended, and all in one folder. */
 export interface LogSeries {
-  /** Its first row, which has all that the rows share. */
+  /** The first row, from which the fields that all rows share are taken. */
   first: HistoryEntry;
   /** Where the files are: as the server saw it, and as `SERVER/DATABASE/log/`. */
   deviceFolder: string;
@@ -16,7 +16,7 @@ export interface LogSeries {
   /** How the files' names start. */
   stem: string;
   count: number;
-  /** Only ever added to, so a copy of the series with its own `count` can share it. */
+  /** Rows are only ever appended, so a copy of the series with its own `count` can share this buffer. */
   rows: Buffer;
 }
 
@@ -147,7 +147,9 @@ function newSeries(first: HistoryEntry): LogSeries | undefined {
   return { first, deviceFolder, folder, stem, count: 0, rows: Buffer.alloc(0) };
 }
 
-/** The rows from `from` on, with no room to spare. */
+/**
+ * The part of a series from row `from` on. Its buffer has no spare room, so adding to it cannot overwrite the original.
+ */
 export function seriesFrom(series: LogSeries, from: number): LogSeries {
   const rows = series.rows.subarray(from * ROW, series.count * ROW);
   return { ...series, first: from > 0 ? entryAt(series, from) : series.first, count: series.count - from, rows };

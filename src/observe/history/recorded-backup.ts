@@ -4,10 +4,14 @@ import type { Backup, Place } from '../../inventory/observed-state.js';
 import type { HistoryEntry } from '../../sqlserver/catalog/backups/read-history.js';
 import type { StoreFile } from '../../stores/store.js';
 
-// Another tool's logs are in no series, and a million rows as plain objects take over a gigabyte. One database's are
-// alike but for a few fields and each in one sound file, so this keeps only what differs.
+// A compact form for the rows of msdb that are in no series, such as another tool's logs. A million plain objects would
+// take over a gigabyte. One database's rows are alike but for a few fields, so each keeps only those and shares the
+// rest.
 
-/** Whether one row can give another all that `RecordedBackup` does not keep. A loop over the names is slower. */
+/**
+ * Whether two rows agree in every field that `RecordedBackup` shares. It is spelt out, as a loop over the names is
+ * slower.
+ */
 export function isAlike(one: HistoryEntry, other: HistoryEntry): boolean {
   return (
     one.type === other.type &&
@@ -48,7 +52,7 @@ export function backupRecorder(): (entry: HistoryEntry) => RecordedBackup {
   };
 }
 
-/** tedious gives two bytes a character, whatever the text. */
+/** Copies a string to halve its memory: tedious makes strings of two bytes a character, even for ASCII. */
 function compact(text: string): string {
   return Buffer.from(text).toString();
 }
@@ -64,13 +68,13 @@ export class RecordedBackup implements Backup {
   readonly mediaSetId: number;
   origin: string | null = null;
   readonly #common: HistoryEntry;
-  /** A small integer takes no memory of its own, and an instant does. */
+  /** Kept in place of `finish`, as V8 stores a small integer inline, and a timestamp in an object of its own. */
   readonly #duration: number;
   readonly #deviceFolder: string;
   readonly #deviceFile: string;
   /** Null if `deviceName` is the only one. */
   readonly #devices: string[] | null;
-  /** The places; or the name of the store that has `#file`, where that says it all. */
+  /** The places. For the usual case of one sound, owned file, it is just the store's name, and `#file` is that file. */
   #where: readonly Place[] | string = NO_PLACES;
   #file: StoreFile | undefined;
 
@@ -81,7 +85,7 @@ export class RecordedBackup implements Backup {
     this.backupSetGuid = entry.backupSetGuid;
     this.firstLsn = previous?.lastLsn === entry.firstLsn ? previous.lastLsn : entry.firstLsn;
     this.lastLsn = entry.lastLsn;
-    // Only a full's is ever asked for.
+    // Nothing uses a log's checkpoint LSN, so it shares the bigint of `firstLsn` to save memory.
     this.checkpointLsn = entry.type === 'log' ? this.firstLsn : entry.checkpointLsn;
     this.start = entry.start;
     this.#duration = entry.finish - entry.start;

@@ -19,10 +19,13 @@ interface Link {
 
 const LATE: Unknown = { error: 'The server did not answer in time.', hint: SLOW_HINT };
 
-/** The share of the limit on silence that all of this may take. */
+/** The share of the time allowed for a silent server that reading logins, jobs and users may take. */
 const PATIENCE = 0.1;
 
-/** Gives the sources and their standbys' servers their `access`. It never throws, and goes on without what is slow. */
+/**
+ * Reads logins, jobs and users into `access` of each source and each standby's server. It never throws: what fails or
+ * is slow is left unknown.
+ */
 export async function readAccess(
   look: Look,
   servers: Readings['servers'],
@@ -34,7 +37,10 @@ export async function readAccess(
   for (const link of links) for (const server of [link.source, link.target]) append(involved, server, link);
   const { deadline, stop } = startDeadline();
 
-  /** What is late goes on in the background, and is not asked for again until it has ended. */
+  /**
+   * Gives `LATE` once the deadline has passed. The read then goes on in the background, and is not started again until
+   * it has ended.
+   */
   async function inTime<T>(what: string, { name }: ObservedServer, read: () => Promise<T>): Promise<T | Unknown> {
     const [key, { lateReads }] = [`${what} ${name}`, look.memory];
     if (lateReads.has(key)) return LATE;
@@ -49,7 +55,10 @@ export async function readAccess(
     return read;
   }
 
-  /** There is nothing to report of a source whose logins are hidden, or that has only `sa`. */
+  /**
+   * Whether the standby's server has to be read. Unless logins or jobs are kept there, it need not be if the source's
+   * logins cannot be read or are only `sa`, as none could be reported missing.
+   */
   async function needsTarget({ standby, source }: Link): Promise<boolean> {
     if (standby.logins === 'keep' || standby.jobs.length > 0) return true;
     const all = await loginsOf(source);
@@ -63,7 +72,7 @@ export async function readAccess(
     for (const link of own.filter((each) => each.source === source)) {
       const { policy, standby, target } = link;
       const there = standby.logins !== 'ignore' && (await needsTarget(link)) ? await loginsOf(target) : undefined;
-      // With the same logins on both, nobody is missing, whoever the users are.
+      // If the target has every login of the source, no user can lack one, so the users need not be read.
       if (isKnown(there) && (standby.logins === 'keep' || [...all.keys()].some((sid) => !there.has(sid))))
         lacking.push(policy);
     }
@@ -116,7 +125,7 @@ function databasesOf(
   return source.databases.filter(({ name, isSystem }) => !isSystem && claimers.some((claims) => claims(name)));
 }
 
-/** Time in which this process was blocked does not count. */
+/** The deadline does not count time in which this process was blocked. */
 function startDeadline(): { deadline: Promise<Unknown>; stop(): void } {
   let stop = (): void => {};
   const deadline = new Promise<Unknown>((resolve) => {

@@ -28,12 +28,13 @@ export async function sweepUsers(
     known.set(name, { turn: ++turn, sids: sids?.filter((sid) => logins.has(sid)) ?? known.get(name)?.sids ?? null });
   };
   if (due[0] === undefined) return;
-  // Should the first one never answer, the next run starts after it.
+  // The first database goes to the back of the queue before it is read. If it hangs, the next run starts with the
+  // others.
   note(due[0], null);
   await readUsers(server, due, note);
 }
 
-/** Opening a single-user database would take its one seat. */
+/** A single-user database is skipped, as opening it would take its only connection. */
 function mayBeOpened({ state, isSingleUser, replica }: CatalogDatabase): boolean {
   return state === 'online' && !isSingleUser && (replica?.isPrimary ?? true);
 }

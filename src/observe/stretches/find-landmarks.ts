@@ -15,7 +15,9 @@ import { type PlacedSeries, singleOut } from './place-series.js';
 interface Landmarks {
   lsns: Lsn[];
   times: number[];
-  /** Where each of its standbys stands. They are about to need every later log. */
+  /**
+   * The LSN at which each standby of the family stands. Every later log is singled out, as it is about to be restored.
+   */
   positions: Lsn[];
 }
 
@@ -66,7 +68,7 @@ export function markLandmarks(all: readonly PlacedSeries[], { desired, servers, 
       if (position) found.positions.push(position);
     }
     for (const { series, rows } of family) {
-      // Each backup of an attached copy has to be told from the original's by itself.
+      // Twins share a fork, so the inventory has to see each of their logs to tell whose it is.
       if (twins.has(series.first.recoveryForkId)) singleOut(rows, 0, series.count);
       else mark(series, rows, found);
     }

@@ -1,5 +1,6 @@
-// Of a month of logs, a plan needs to know few by themselves: those at either end of a chain, beside a full, beyond a
-// standby, or amiss. Between two such, one backup stands for all the others. That is a stretch.
+// A plan needs to see few of a month's logs one by one: those at either end of a chain, beside a full, beyond a
+// standby, or with something wrong. Each run of logs between two of those is given as a single backup, called a
+// stretch.
 
 import { append } from '../../common/collections.js';
 import type { Backup, Place } from '../../inventory/observed-state.js';
@@ -13,18 +14,18 @@ import { markLandmarks, type Surroundings } from './find-landmarks.js';
 import { FILE, type Placed, type PlacedSeries, placeSeries, ROW, singleOut } from './place-series.js';
 
 export interface StretchRequest extends Surroundings {
-  /** The writer's own rows first. */
+  /** The series that a server recorded of its own backups must come first, as later ones are marked as duplicates. */
   series: { server: string; series: LogSeries }[];
   listings: ReadonlyMap<string, StoreListing>;
   writers: Writers;
-  /** Files whose backups are wanted by themselves. */
+  /** The paths of files that must stay out of stretches, such as damaged and locked ones. */
   singled: Iterable<string>;
-  /** Whether a stretch that starts with this file may be one. */
+  /** Whether the logs that start with this file may be given as a stretch. */
   mayStretch(path: string): boolean;
 }
 
 export interface Stretched {
-  /** By server. Those that are no stretch have no places yet. */
+  /** By server. Only the stretches have their places yet; `matchFiles` finds those of the rest. */
   backups: Map<string, Backup[]>;
   /** By store, with only the files that no stretch stands for. */
   listings: Map<string, Listing & { inStretches: Map<string, number> }>;
@@ -44,7 +45,8 @@ export function makeStretches(request: StretchRequest): Stretched {
     if (wanted.size > 0)
       for (let row = 0; row < series.count; row++)
         if (wanted.has(nameIdAt(series, row))) singleOut(rows, row - 1, row + 1);
-    // A follower goes by the time between logs, and what nobody here owns is listed file by file.
+    // Two kinds of series get no stretches. In a followed store, `status` goes by the time between logs. And files that
+    // this YAML does not own are listed one by one.
     const isPlain =
       writers.wroteTo(series.first.serverName, series.folder) && !places.some(({ store }) => followed.has(store));
     const record = backupRecorder();
@@ -63,7 +65,10 @@ export function makeStretches(request: StretchRequest): Stretched {
   return { backups, listings: new Map([...listings].map(([store, listing]) => [store, remainder(listing, placed)])) };
 }
 
-/** A log that is listed where no row expects it may be a row's file all the same: moved, or spelt in another case. */
+/**
+ * The ids, from their file names, of the logs that must stay out of stretches. Beside those in `singled`, these are the
+ * logs listed where no row expects them, which may be a row's file that was moved or is spelt in another case.
+ */
 function wantedIds({ singled, listings }: StretchRequest, { files }: Placed): Set<number> {
   const ids = new Set<number>();
   const add = (path: string): unknown => ids.add(parseLogName(path)?.id ?? -1);
@@ -76,7 +81,10 @@ function wantedIds({ singled, listings }: StretchRequest, { files }: Placed): Se
   return ids;
 }
 
-/** It has the name and the GUID of its first log, so a step that took it for one would touch only that file. */
+/**
+ * One backup that stands for the rows from `from` up to `end`. It has the file name and the GUID of the first, so a
+ * step that mistook it for a single log would touch only that file.
+ */
 function stretchOf({ series, places }: PlacedSeries, { files }: Placed, from: number, end: number): Backup {
   let bytes = 0;
   for (let row = from; row < end; row++) bytes += rowBytesAt(series, row);

@@ -11,15 +11,15 @@ import {
   stampAt,
 } from '../history/log-series.js';
 
-/** What becomes of a row of a series. */
+/** The states of a row of a series: it may go into a stretch, must stay by itself, or repeats another server's row. */
 export const ROW = { alike: 0, single: 1, duplicate: 2 } as const;
-/** What is known of a listed log. */
+/** The states of a listed log: no row accounts for it, a row does and it is not short, or it is also in a stretch. */
 export const FILE = { unexplained: 0, sound: 1, inStretch: 2 } as const;
 
 export interface PlacedSeries {
   server: string;
   series: LogSeries;
-  /** A `ROW` for each. */
+  /** The `ROW` state of each row. */
   rows: Uint8Array;
   /** For each store that has its folder: where each row's file is in the listing, or -1. */
   places: { store: string; folder: LogFolder; at: Int32Array }[];
@@ -27,11 +27,14 @@ export interface PlacedSeries {
 
 export interface Placed {
   all: PlacedSeries[];
-  /** A `FILE` for each log. */
+  /** The `FILE` state of each log in each folder. */
   files: Map<LogFolder, Uint8Array>;
 }
 
-/** Finds each row's file in each store, and singles out the rows that are not like their neighbours in that. */
+/**
+ * Finds each row's file in each store. It singles out the rows where files start or stop being there, and those around
+ * a file that is short or differs in size between stores.
+ */
 export function placeSeries(
   given: { server: string; series: LogSeries }[],
   listings: ReadonlyMap<string, StoreListing>,
@@ -69,7 +72,10 @@ function findFiles({ series, rows }: PlacedSeries, { logs }: LogFolder, files: U
   return found;
 }
 
-/** A log whose size is not the same in every store is cut short in one of them, or has something added. */
+/**
+ * Singles out each log whose size differs between stores. One of its copies is cut short, or has had something
+ * appended.
+ */
 function singleOutUneven({ series, rows, places }: PlacedSeries): void {
   for (let row = 0; row < series.count; row++) {
     let size = Number.NaN;
@@ -81,7 +87,10 @@ function singleOutUneven({ series, rows, places }: PlacedSeries): void {
   }
 }
 
-/** A server that restores a log gets a row for it too. */
+/**
+ * Marks the rows that `other` has too. A server that restores a log records it in its own msdb, beside the writer's
+ * row.
+ */
 function markDuplicates({ series, rows }: PlacedSeries, other: LogSeries): void {
   if (series.first.serverName !== other.first.serverName || series.first.databaseName !== other.first.databaseName)
     return;
@@ -101,7 +110,7 @@ function markDuplicates({ series, rows }: PlacedSeries, other: LogSeries): void 
   }
 }
 
-/** Both ends included. They may lie beyond the series. */
+/** Keeps the rows `from` to `to`, both included, out of every stretch. The range may reach beyond the series. */
 export function singleOut(rows: Uint8Array, from: number, to: number): void {
   for (let row = Math.max(0, from); row <= to && row < rows.length; row++)
     if (rows[row] === ROW.alike) rows[row] = ROW.single;
