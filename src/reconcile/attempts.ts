@@ -7,12 +7,18 @@ import { takenKey, UNPROTECTED } from '../plan/backups/due-backups.js';
 export interface Attempts {
   record(result: ActionResult): void;
   isGivenUp(action: Action): boolean;
-  /** The backups that succeeded, as the planner wants them. */
+  /** The backups that succeeded and the time spent reading files, in the form of `PlanOptions.taken`. */
   taken: Map<string, number>;
   hasFailed(action: Action): boolean;
-  /** A log backup that `plan` no longer wants has had its effect, so the next one is no repeat of it. */
+  /**
+   * Forgets the tries of each log backup that succeeded and is no longer planned, so that the next one does not count
+   * as a repeat. `isWaiting` says that the run is still waiting for earlier steps.
+   */
   settleLogs(plan: Plan, isWaiting: boolean): void;
-  /** Gives the short steps another chance, in a run that a slow step keeps going. Says whether any had been given up. */
+  /**
+   * Forgets the tries of all short steps, to give them another chance in a run that a slow step keeps going. Gives true
+   * if any had been given up.
+   */
   forgive(): boolean;
   /** The problems behind whatever `plan` still wants done. */
   unresolved(plan: Plan): Problem[];
@@ -21,7 +27,9 @@ export interface Attempts {
 interface Tally {
   last: ActionResult;
   failures: number;
-  /** Runs that ended well or were dropped as out of date, after which it was planned again all the same. */
+  /**
+   * How often the step succeeded or was dropped as out of date. It is given up if it keeps being planned all the same.
+   */
   repeats: number;
   lockedSince?: number | undefined;
 }
@@ -61,7 +69,7 @@ export function trackAttempts(lockWait: number): Attempts {
     const { last, failures, repeats, lockedSince } = tally;
     if (lockedSince !== undefined) return performance.now() - lockedSince >= lockWait;
     if (last.error) return !last.error.worthRetrying || failures >= MOST_FAILURES;
-    // It only tidies up after a step that has itself been given up.
+    // A step that only tidies up after another is given up sooner when a step of its database has failed.
     if (
       last.skipped === 'stale' &&
       action.evenAfterFailure &&
@@ -77,9 +85,10 @@ export function trackAttempts(lockWait: number): Attempts {
     const wanted = new Set(actions.map(({ id }) => id));
     for (const [id, { last }] of tallies) {
       const { kind, urgency } = last.action;
-      // A log that a seed asked for is not wanted while that seed runs, even if it was of no use.
+      // Only a log that was due by age is settled. One that a seed asked for drops out of the plan while the seed runs,
+      // whether or not it helped.
       const isByAge = kind === 'backup-log' && urgency < UNPROTECTED;
-      // The other two keep their ids from one log to the next as well.
+      // Verifying a log and making a standby readable also come again, under the same id, with each new log.
       const recurs = isByAge || (isWaiting && (kind === 'verify-backup' || kind === 'set-standby'));
       if (recurs && last.outcome === 'done' && !wanted.has(id)) tallies.delete(id);
     }

@@ -45,11 +45,12 @@ export function backUpNow(
       if (pending.length === 0) break;
       await sleep(Math.min(100 * 2 ** round, 3 * SECOND), undefined, { signal: drain }).catch(() => {});
       if (drain?.aborted) break;
-      // Another run's backup may have begun before this one was asked for, so it does not stand in for it.
+      // Plan the pending backups again. Even if another run has just taken one, that may have begun before this
+      // request, and so does not count.
       const keys = new Set(pending.map(({ action }) => action.databaseKey));
       const next = await lookAndPlan(controller, request);
       actions = next.actions.filter(({ databaseKey }) => keys.has(databaseKey));
-      // In a group, the next try may be on another replica, and so have another id.
+      // In an availability group the next try may be on another replica, under another id, so drop the earlier results.
       for (const { databaseKey } of actions)
         for (const [id, { action }] of results) if (action.databaseKey === databaseKey) results.delete(id);
       if (actions.filter(isBackup).length < keys.size)
@@ -69,7 +70,10 @@ function isBackup({ step }: Action): boolean {
   return step.type === 'backup';
 }
 
-/** It reads only the sources and the stores that the backups need, so a standby that is down costs no time. */
+/**
+ * Plans the requested backups. Only the sources and stores that they need are read, so a standby that is down costs no
+ * time.
+ */
 async function lookAndPlan(controller: Controller, request: BackupRequest): Promise<Plan> {
   const { desired } = controller.connections();
   const needed = policiesFor(desired, request).flatMap((policy) => {

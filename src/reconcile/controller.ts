@@ -19,9 +19,9 @@ import { readWhatIsLeft } from './read-what-is-left.js';
 
 export interface ControllerOptions {
   onEvent?: ((event: ApplyEvent) => void) | undefined;
-  /** Start nothing new. */
+  /** Once this is aborted, no new step is started. */
   drain?: AbortSignal | undefined;
-  /** Stop what is running too. */
+  /** Once this is aborted, the running steps are stopped too. */
   cancel?: AbortSignal | undefined;
   /** Where history, listings and headers are kept between runs. */
   cacheFolder?: string | undefined;
@@ -39,19 +39,19 @@ export type PlanRequest = Omit<PlanOptions, 'nonce' | 'isBusy'>;
 export interface Controller {
   connections(): Connections;
   /**
-   * Reads and plans. What it saw is good until the next look, and looks must not overlap. Should a server or store hold
-   * it up, `startLogs` is handed plans of just the log backups that need not wait for that.
+   * Reads and plans. The observed state is valid until the next look, and looks must not overlap. While a slow server
+   * or store holds the look up, `startLogs` is handed plans of just the log backups that do not depend on it.
    */
   look(
     request?: PlanRequest,
     startLogs?: (plan: Plan) => void,
     part?: Pick<LookRequest, 'just' | 'narrow'>,
   ): Promise<Planned>;
-  /** A look that gives every backup by itself, and takes nothing on trust. */
+  /** A look with no shortcuts: it makes no stretches, and reads every file's size from the store. */
   observe(request?: Pick<LookRequest, 'scope' | 'lost' | 'skipsRestoredLogs'>): Promise<ObservedState>;
   /**
-   * For a report: a look that also reads what lost sources have left. Its plan is never applied. With `isThorough`, it
-   * gives every backup by itself, and takes nothing on trust.
+   * A look for a report, which also reads the backups of lost sources. Its plan is never applied. With `isThorough`, it
+   * takes no shortcuts, like `observe`.
    */
   survey(scope: Scope, isThorough?: boolean): Promise<Planned>;
   plan(observed: ObservedState, request?: PlanRequest): EstatePlan;
@@ -60,27 +60,30 @@ export interface Controller {
   /** Starts the actions beside any that are still running, and resolves when these have ended. */
   apply(actions: readonly Action[]): Promise<ActionResult[]>;
   running: ReadonlySet<Action>;
-  /** Goes on with other YAML. What is under way ends on its old connections. */
+  /** Switches to a new desired state. The steps under way finish on the old connections, which are then closed. */
   update(desired: DesiredState): void;
   close(): Promise<void>;
 }
 
-/** So that a loop that is killed does not start from nothing. */
+/** The cache is saved this often, and not only at the end, so that a loop that is killed does not lose it. */
 const SAVE_EVERY = HOUR;
 
 const STORE_LIMITS = { data: 2, log: 8 };
 
 function createController(initial: DesiredState, options: ControllerOptions & Tuning): Controller {
-  // Every statement, transfer and reading that is under way listens to it.
+  // Every running statement, transfer and read listens to this signal, which is more than Node allows without a
+  // warning.
   if (options.cancel) setMaxListeners(0, options.cancel);
   const memory = emptyMemory(options.cacheFolder);
   const scheduler = createScheduler(options.onEvent ?? (() => {}), options.drain);
   const underWay = new Set<Promise<unknown>>();
   const retired = new Set<Connections>();
   let connections = openConnections(initial);
-  // A step that ends while the servers are being read leaves a picture that is half old, so its lane counts as busy.
+  // The lanes that were busy at any time during the last look. That look may have seen a step half done, so they count
+  // as busy for its plan.
   let busyAtLook = new Set<string>();
-  // These are younger than the look that is under way, so what was busy when that began does not concern them.
+  // The plans of log backups that were made while a look was held up. They come from newer looks of their own, so
+  // `busyAtLook` does not apply to them.
   const plannedMeanwhile = new WeakSet<Plan>();
   let isLooking = false;
   let savedAt = performance.now();

@@ -17,12 +17,18 @@ export interface Grace {
   review(desired: DesiredState, status: EstateStatus, work: readonly Action[], time: number): Set<Objective>;
 }
 
-/** An objective that has not been met since `since` on the caller's clock, and since `seenAt` on the steady one. */
+/**
+ * An objective that has not been met since `since` on the caller's clock, which is `seenAt` on this process's steady
+ * one.
+ */
 interface Wait {
   since: number;
   seenAt: number;
   hasWork: boolean;
-  /** It stays so after the long step has ended, as a standby must still catch up after its seed. */
+  /**
+   * The objective has had to wait for a long step. This stays true after that step, as a standby must still catch up
+   * after its seed.
+   */
   isLong: boolean;
   isOver: boolean;
 }
@@ -33,7 +39,10 @@ const LONG_GRACE = 12 * HOUR;
 const BASES: Action['kind'][] = ['backup-full', 'backup-differential'];
 const ON_STANDBY: Action['kind'][] = ['restore-full', 'restore-differential', 'restore-snapshot', 'check-database'];
 
-/** The steps that may take hours, by the objective that has to wait for them. No step mends a kind that is not here. */
+/**
+ * For each kind of objective, the steps that it may have to wait hours for. A kind that is not here gets no grace, as
+ * no step can mend it.
+ */
 const LONG_STEPS: Partial<Record<Objective['kind'], Action['kind'][]>> = {
   log: [],
   restorable: BASES,
@@ -67,14 +76,16 @@ export function createGrace(settle = 5 * SECOND): Grace {
         const isMet = objective.verdict === 'met';
         if (isMet && objective.kind !== 'copy') continue;
         const key = `${database.key}\0${objectiveName(objective)}`;
-        // Only a copy's first filling may take long. After that, its maxLag has already allowed for the transfer.
+        // A copy gets the long grace only until it is first met. After that, its maxLag has already allowed for the
+        // transfer.
         if (isMet || filledCopies.has(key)) nextCopies.add(key);
         if (isMet) continue;
         const wait = waits.get(key) ?? { since: time, seenAt: steady, hasWork: false, isLong: false, isOver: false };
         nextWaits.set(key, wait);
         wait.hasWork ||= steps.length > 0;
         wait.isLong ||= !filledCopies.has(key) && waitsForLongStep(objective, database, steps);
-        // A step of our own gets all of its time, however late it began. Otherwise the time counts from the age limit.
+        // If powerbak has steps for the database and is not locked out, the grace runs from when the objective was
+        // first seen unmet. Otherwise it runs from when the age limit passed, if that is earlier.
         const isInHand = wait.hasWork && !locked.has(database.key);
         const late = Math.max(time - wait.since, isInHand ? 0 : timeOverLimit(objective, database, policy));
         wait.isOver ||= late >= graceFor(objective, policy, wait.isLong) && steady - wait.seenAt >= settle;
@@ -94,7 +105,7 @@ export function createGrace(settle = 5 * SECOND): Grace {
 }
 
 function waitsForLongStep({ kind, target }: Objective, { standbys }: DatabaseStatus, steps: Action[]): boolean {
-  // A standby that takes logs has no use for the full that happens to be running.
+  // A standby that follows by logs does not wait for a backup of its source, only for long steps on itself.
   const isFollowing =
     kind === 'standby' && standbys.some((each) => each.following && `${each.server}/${each.database}` === target);
   const awaited = isFollowing ? ON_STANDBY : (LONG_STEPS[kind] ?? []);
@@ -105,7 +116,7 @@ function declaredAge({ kind }: Objective, { backups }: Policy): number | undefin
   return kind === 'log' || kind === 'full' || kind === 'differential' ? backups[kind] : undefined;
 }
 
-/** Never longer than the declared age itself, so that a policy with short ages is told sooner. */
+/** The grace is never longer than the declared age itself, so that a policy with short ages is alerted sooner. */
 function graceFor(objective: Objective, policy: Policy, isLong: boolean): number {
   if (!LONG_STEPS[objective.kind]) return 0;
   if (isLong) return Math.min(LONG_GRACE, declaredAge(objective, policy) ?? LONG_GRACE);

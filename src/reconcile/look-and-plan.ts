@@ -21,8 +21,9 @@ export interface Planned {
 const PATIENCE = 5 * SECOND;
 
 /**
- * Plans from as little as will do. A stretch of logs that a step would touch is taken apart, and sizes that were taken
- * on trust are read before anything of their database is deleted. Then it plans again.
+ * Looks and plans with the shortcuts of stretches and cached sizes, and undoes those that the plan would rest on. A
+ * stretch that a step would touch is taken apart, and a database's cached sizes are read again before anything of it is
+ * deleted. Then it plans again.
  */
 export async function lookAndPlan(
   look: WiderLook,
@@ -41,7 +42,7 @@ export async function lookAndPlan(
   }
 }
 
-/** The first file of each. */
+/** The stretches that the plan's steps would touch, each by the path of its first file. */
 function stretchesIn({ actions }: Plan, { backups }: ObservedState): string[] {
   if (actions.length === 0) return [];
   const used = new Set(actions.flatMap(pathsOf));
@@ -61,7 +62,7 @@ function foldersToDoubt({ actions }: Plan, { listings }: Readings): string[] {
     if (kind !== 'delete-file' || provisional || !database) continue;
     names.add(safeName(database)).add(parseOwnPath(files[0] ?? '')?.databaseFolder ?? '');
   }
-  // Any database on the volume may be relying on its logs in place of the snapshot.
+  // Once a snapshot is deleted, any database on its volume may depend on its logs, so every folder is read again.
   const isAll = actions.some(({ kind, destructive }) => kind === 'delete-snapshot' && destructive);
   return [...listings.values()]
     .flatMap((listing) => (isKnown(listing) ? [...listing.logFolders] : []))
@@ -69,8 +70,9 @@ function foldersToDoubt({ actions }: Plan, { listings }: Readings): string[] {
 }
 
 /**
- * While a look is held up, looks again and again at just the sources and their own stores, less any that is being
- * waited for, and hands `start` the log backups that are due. Ends when `signal` is aborted.
+ * Keeps log backups going while a look is held up. It repeatedly looks at just the sources and their own stores,
+ * leaving out any that a look is waiting for, and hands `start` the log backups that are due. Ends when `signal` is
+ * aborted.
  */
 export async function planLogsMeanwhile(
   look: Look,
@@ -93,10 +95,10 @@ export async function planLogsMeanwhile(
       const plan = planFrom(observed);
       return { ...plan, actions: plan.actions.filter(isPlainLogBackup) };
     };
-    // Not awaited: should it be held up too, the next one leaves out what this is waiting for.
+    // This look is not awaited. If it hangs too, the next one leaves out the server or store that it is waiting for.
     void lookAndPlan({ ...look, memory: copyOfMemory(look.memory), just: new Set(just), sweep: 0 }, logsOnly).then(
       ({ plan }) => signal.aborted || start(plan),
-      // The look that it stands in for will meet the same fault, and report it.
+      // Errors are dropped here, as the main look will meet the same fault and report it.
       () => {},
     );
   }

@@ -16,7 +16,9 @@ export interface Overtime {
 }
 
 interface Round {
-  /** It has a full, a seed or the like. Those do not come again, so waiting for them counts as no lap. */
+  /**
+   * The round has a full, a seed or the like. Those steps do not recur, so waiting for them does not count as a lap.
+   */
   isLong: boolean;
 }
 
@@ -61,7 +63,7 @@ export function trackOvertime(attempts: Attempts): Overtime {
     void ended.then(() => open.delete(round));
   }
 
-  // A step that has failed gets its remaining tries, or the report would not tell of it.
+  // A step that has failed still gets its remaining tries, since the report tells only of steps that were given up.
   const isLeftToNextRun = (action: Action): boolean =>
     isWindingDown && action.kind !== 'backup-log' && !attempts.hasFailed(action);
 

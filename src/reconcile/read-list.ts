@@ -16,7 +16,7 @@ import { readServerInfo, type ServerInfo } from '../sqlserver/catalog/read-serve
 import { type BackupList, databasesNamed, listBackups } from '../status/list-backups.js';
 import { ownPathOf, safeName } from '../stores/store-layout.js';
 
-/** A server only saves reading headers, so the list does not wait long for one. */
+/** The list can be made without the servers, which only save it reading headers, so it does not wait long for one. */
 const PATIENCE = 5 * SECOND;
 
 interface ListOptions {
@@ -38,7 +38,8 @@ export async function readList(desired: DesiredState, options: ListOptions = {})
       ...stores.map((name) => `store ${name}`),
     ]);
     const servers = new Map([...desired.servers.keys()].map((name) => [safeName(name), name]));
-    // The server in a pattern may be as a header names it, which its folder does not show.
+    // The server in `SERVER/DATABASE` may be named as in a header, which a folder's name does not show. So the
+    // database's name is also tried by itself.
     const only = databases.flatMap((pattern) => [pattern, pattern.slice(pattern.indexOf('/') + 1)]);
     const isWanted = (folder: string, database: string): boolean =>
       inScope({ only }, servers.get(folder) ?? folder, database);
@@ -69,13 +70,13 @@ async function answeringSoon({ desired, server }: Connections): Promise<Map<stri
   return new Map(answers.flat());
 }
 
-/** Gives each log of the named databases by itself, at the size that it has now. The others may stay in stretches. */
+/** Observes with no stretches and no cached sizes for the named databases, so that each of their logs can be listed. */
 async function observeEach(look: WiderLook, databases: readonly string[]): Promise<ObservedState> {
   const readings = await readEstate(look);
   const first = await observe(look, readings, () => true);
   const backups = databasesNamed(look.connections.desired, first, databases).flatMap((each) => each.backups);
   const logFolderOf = (path: string): string => `${folderOf(path).replace(/\/$/, '')}/`;
-  // Only what msdb accounts for is ever put in a stretch, or taken on trust.
+  // Only logs with a row in msdb are ever put in a stretch or given a cached size.
   const recorded = backups.filter(({ type, id }) => type === 'log' && id !== undefined);
   const folders = new Set(recorded.flatMap(({ deviceName }) => ownPathOf(deviceName) ?? []).map(logFolderOf));
   if (folders.size === 0) return first;

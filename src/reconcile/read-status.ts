@@ -18,7 +18,7 @@ export function readStatus(desired: DesiredState, options: ControllerOptions & S
   });
 }
 
-/** A server that did not answer is not waited for a second time. */
+/** Warnings of what is about to expire. A server that did not answer the look is not waited for a second time. */
 async function expiring(connections: Connections, { servers }: ObservedState): Promise<Problem[]> {
   const clockOf = (name: string): number | undefined => {
     const server = servers.get(name);

@@ -42,7 +42,7 @@ function widerReading(desired: DesiredState, readings: Readings, scope?: Scope):
   };
 }
 
-/** A source answers, but not with what is asked about. */
+/** Whether the sources that answer lack a database that is asked about, so that its backups have to be searched for. */
 function lacksSome({ policies }: DesiredState, readings: Readings, { only = [] }: Scope): boolean {
   const sourced = [...policies.values()];
   if (sourced.some((policy) => isEmptied(readings, policy))) return true;
@@ -58,8 +58,8 @@ function lacksSome({ policies }: DesiredState, readings: Readings, { only = [] }
 }
 
 /**
- * A look at part of the estate leaves out what the sources say is another database's, which takes the sources. What
- * failed the first time is not tried again.
+ * Reads the estate again with no scope, since a scoped look relies on the sources to say which backups belong to other
+ * databases. A server or store that failed the first time is not tried again.
  */
 async function readWithoutScope(look: Look, first: Readings): Promise<Readings> {
   const keysOf = (kind: string, read: Map<string, object>): string[] =>

@@ -35,7 +35,7 @@ export function dryRun(desired: DesiredState, options: ReconcileOptions = {}): P
   return withController(desired, options, async (controller) => (await foreseenPlan(controller, options)).plan);
 }
 
-/** The objectives that no run can mend are shown beside the steps. */
+/** The plan of a dry run. Unmet objectives that no run could mend are added to its problems. */
 export async function foreseenPlan(controller: Controller, options: ReconcileOptions): Promise<Planned> {
   const { observed, plan } = await controller.look({ ...options, foresee: true });
   const { desired } = controller.connections();
@@ -59,7 +59,9 @@ export function reconcile(desired: DesiredState, options: ReconcileOptions = {})
 interface Run {
   attempts: Attempts;
   options: ReconcileOptions;
-  /** `--replace` is used up by the seed that it allows. */
+  /**
+   * The `--replace` names that are still to be used. Each is removed once its seed is done, so that it allows only one.
+   */
   replace: string[];
   /** How many actions have ended. */
   ended: number;
@@ -93,12 +95,13 @@ async function converge(controller: Controller, run: Run): Promise<RunReport> {
     const [started, endedBefore] = [performance.now(), run.ended];
     const startLogs = (logs: Plan): void => {
       const due = options.drain?.aborted ? [] : controller.runnable(logs, overtime.isHeldBack);
-      // Only a database's first log earns another look, or a run in which every look is slow would never end.
+      // A log backup that is started during a look leads to another look only if it is the database's first. Otherwise
+      // a run in which every look is slow would never end.
       wasIdle &&= due.every(({ databaseKey }) => attempts.taken.has(takenKey(databaseKey, 'log')));
       if (due.length > 0) start(due);
     };
     const request = { ...options, replace: run.replace, taken: overtime.beforeLook() };
-    // A review is of a whole plan, so nothing can go ahead of it.
+    // With a review, no log backup is started early, as every step has to pass through it.
     const { observed, plan: made } = await controller.look(request, options.review ? undefined : startLogs);
     const plan = options.review?.(made) ?? made;
     const actions = options.drain?.aborted ? [] : controller.runnable(plan, overtime.isHeldBack);
@@ -140,8 +143,9 @@ function withVerdict(ended: RunReport, status: EstateStatus, attempts: Attempts)
 }
 
 /**
- * Until all is done; but a slow step must not hold up the other databases. So there is another look when something falls
- * due, soon after steps have ended, and now and then for what no plan can foresee. The last two take a tenth of the time at most.
+ * Waits until all steps are done, or until it is time to look again so that a slow step does not hold up other
+ * databases. That is when something falls due, soon after steps have ended, and now and then for what no plan can
+ * foresee. Looks for the last two reasons take at most a tenth of the time.
  */
 async function waitForNextLook(
   run: Run,

@@ -13,7 +13,10 @@ import { createGrace } from './grace.js';
 /** The notices and heartbeats of a single run. */
 export interface RunTeller {
   stepEnded(result: ActionResult): void;
-  /** A run whose step never returns has no end to tell of, and keeps the timer from starting another. */
+  /**
+   * Sends the problems of a run that is still going. If a step hangs, the run never reaches `atEnd`, and keeps the
+   * timer from starting another that would.
+   */
   meanwhile(status: EstateStatus, work: Action[]): void;
   /** Gives warnings for what could not be sent. */
   atEnd(report: RunReport): Promise<Problem[]>;

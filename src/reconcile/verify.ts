@@ -66,7 +66,8 @@ async function verifyDatabase(run: Run, db: ManagedDatabase, stores: string[]): 
     const about = { server: db.server, database: db.name, store, type: backup.type };
     results.set(keyOf(backup, store), { ...about, files: paths, bytes, result, detail });
   };
-  // A later backup in a file is missing from a copy that was made before it was appended.
+  // Faults are reported only for the first backup in a file. A later one is rightly missing from a copy that was made
+  // before it was appended.
   for (const backup of db.backups.filter(({ position }) => position === 1))
     for (const place of backup.places)
       if (place.fault && stores.includes(place.store)) add(backup, place, FAULTS[place.fault.kind], place.fault.detail);
@@ -76,7 +77,8 @@ async function verifyDatabase(run: Run, db: ManagedDatabase, stores: string[]): 
     const backups = readableIn(db, store);
     const order = readOrder(run.draft, db, store, backups);
     const byGuid = new Map(backups.map((backup) => [backup.backupSetGuid, backup]));
-    // A server is asked about each original once in this run, however often it was asked before.
+    // When the policy's own store is being verified, an original counts as good only if this run has found it so.
+    // Earlier notes are ignored.
     for (const [index, each] of stores.includes(db.policy.store) ? order.backups.entries() : [])
       each.isVouched = results.get(keyOf(backups[index] as Backup, db.policy.store))?.result === 'sound';
     const take = async (backup: Backup, finding: Finding): Promise<void> => {

@@ -19,13 +19,19 @@ interface Victim {
 
 export type SavedStep = Step & { victim?: Victim | undefined };
 
-/** What a step destroys. A seed from a newer base overwrites the same database, so it needs no new approval. */
+/**
+ * The key by which a planned step is matched with an approved one. It names what the step destroys: a seed from a newer
+ * base overwrites the same database, and so needs no new approval.
+ */
 export function approvalKey({ id, kind, server, database, store, files }: Step): string {
   if (kind === 'delete-file') return JSON.stringify([kind, store, files]);
   return isSeed({ kind }) ? JSON.stringify(['seed', server, database]) : id;
 }
 
-/** The identity holds still while logs are backed up and restored. */
+/**
+ * The database that a destructive step would harm. Its identity is made of things that log backups and restores do not
+ * change.
+ */
 export function victimOf(step: Step, observed: ObservedState): Victim | undefined {
   if (!step.destructive || step.kind === 'delete-file') return undefined;
   const server = observed.servers.get(step.server);
@@ -38,7 +44,7 @@ export function victimOf(step: Step, observed: ObservedState): Victim | undefine
   return { identity: [...marks, primaryFileOf(database)].join('/'), writable };
 }
 
-/** It overwrites only the remains of a seed that was cut off. */
+/** Whether a step overwrites only the remains of a seed that was cut off. */
 export function isSeedRetry({ step }: Action): boolean {
   return step.type === 'restore' && !step.command.replace && wasMadeAs(step.expect.primaryFile, 'standby');
 }
@@ -46,7 +52,8 @@ export function isSeedRetry({ step }: Action): boolean {
 function isApproved(action: Action, saved: SavedStep | undefined): boolean {
   if (!saved) return false;
   if (isSeedRetry(action)) return true;
-  // Someone may recover a standby while the run is going.
+  // Someone may recover a standby while the run is going. An approval to overwrite the standby does not cover that
+  // database.
   const { step } = action;
   const hitsWritable = step.type === 'restore' && step.expect.states.some((state) => !PASSIVE.states.includes(state));
   return saved.destructive && (!hitsWritable || !!saved.victim?.writable);
@@ -59,9 +66,11 @@ export function keepApproved(plan: Plan, steps: readonly SavedStep[]): Plan {
     plan.actions.filter((action) => action.destructive && !isApproved(action, saved.get(approvalKey(action)))),
   );
   const blocked = new Set<string>();
-  // Files that have expired since stand in line among the approved ones, which close ranks.
+  // The deletions of a purge depend on each other in a row. One that is refused is bypassed: the next takes over its
+  // dependencies.
   const bypassed = new Map<string, string[]>();
-  // The first file of a purge that does go has what replaces it checked.
+  // A purge's first deletion checks the backups that replace it. If that deletion is refused, the check moves to the
+  // first one that is kept.
   const unchecked = new Map<string, Replacement>();
   const actions = plan.actions.flatMap((action) => {
     const dependsOn = action.dependsOn.flatMap((id) => bypassed.get(id) ?? id);
@@ -81,7 +90,7 @@ export function keepApproved(plan: Plan, steps: readonly SavedStep[]): Plan {
   return { ...plan, actions, problems: [...plan.problems, ...[...groups.values()].map(notApproved)] };
 }
 
-/** These fall due with time alone, and harm nothing by waiting. */
+/** These steps fall due with time alone and harm nothing by waiting, so leaving one undone is only a warning. */
 const ROUTINE: Action['kind'][] = ['delete-file', 'delete-snapshot', 'purge-history'];
 
 function notApproved(actions: Action[]): Problem {

@@ -1,7 +1,9 @@
 import type { Problem } from '../../common/problem.js';
 import type { ShownProblem } from '../../report/describe/describe-problems.js';
 
-/** The two looks are a moment apart, so ages and times may differ. The rest, such as a host or a path, must not. */
+/**
+ * Matches the times and ages in a message. They are ignored in comparing problems, as the two looks are a moment apart.
+ */
 const TIMES = /\d{4}-\d\d-\d\dT[\d:.]+Z|(?<= |\()\d+[dhms]( \d+[hms])?(?![\w-])/g;
 
 function keyOf({ code, severity, server, database, objective, message }: Problem): string {
@@ -10,9 +12,9 @@ function keyOf({ code, severity, server, database, objective, message }: Problem
   return JSON.stringify([code, severity, server, database, objective, lasting]);
 }
 
-/** Says of each problem whether the earlier YAML has it too. In doubt, it is the change's own. */
+/** Marks each problem that the earlier YAML has too. One that does not clearly match is blamed on the change. */
 export function markOldProblems(problems: readonly Problem[], earlier: readonly Problem[]): ShownProblem[] {
-  // A mistyped flag fails both plans alike, and leaves nothing compared.
+  // A mistyped flag fails both plans alike. It must not pass as an old problem, since nothing was then compared.
   const isOfFlag = ({ code, severity }: Problem): boolean => code === 'nothing-selected' && severity === 'error';
   const old = new Set(earlier.filter((problem) => !isOfFlag(problem)).map(keyOf));
   return problems.map((problem) => ({ ...problem, alreadyThere: old.has(keyOf(problem)) }));

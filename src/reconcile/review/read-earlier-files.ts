@@ -14,7 +14,7 @@ export async function readEarlierFiles(path: string, earlier: string): Promise<C
   return (await readConfigFiles(root)).map((file) => ({ ...file, path: join(to, relative(from, file.path)) }));
 }
 
-/** `earlier` may be a whole second checkout, in which other YAML files are none of ours. */
+/** Finds `path` inside `earlier`, which may be a whole second checkout with YAML files that are not powerbak's. */
 function counterpartOf(path: string, earlier: string): string {
   const inside = [relative('.', path), basename(resolve(path))].filter((name) => !name.startsWith('..'));
   return inside.map((name) => join(earlier, name)).find(existsSync) ?? earlier;

@@ -58,7 +58,7 @@ async function findCommit(folder: string, ref: string): Promise<string> {
 async function git(cwd: string, args: string[], input = ''): Promise<Buffer> {
   const options = { cwd, encoding: 'buffer', maxBuffer: 2 * LIMITS.totalBytes, windowsHide: true } as const;
   const call = promisify(execFile)('git', ['--literal-pathspecs', ...args], options);
-  // A git that leaves early says why in its exit status.
+  // If git exits before it has read its input, the write fails. That is ignored, as the exit status says why.
   call.child.stdin?.on('error', () => {}).end(input);
   return (await call).stdout;
 }

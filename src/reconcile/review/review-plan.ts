@@ -30,7 +30,7 @@ export interface Foresight {
   plan: Plan;
 }
 
-/** A dry run that keeps what it saw. */
+/** A dry run that also gives the observed state. */
 export function foresee(desired: DesiredState, options: ReconcileOptions): Promise<Foresight> {
   return withController(desired, options, async (controller) => {
     return { desired, ...(await foreseenPlan(controller, options)) };
@@ -46,8 +46,8 @@ export async function reviewPlan(
   const desired = parseDesiredState(files);
   const earlierFiles = compare === undefined ? [] : await readEarlierFiles(file, compare);
   const earlier = earlierFiles.length > 0 ? checkDesiredState(earlierFiles) : undefined;
-  // Each YAML gets its own look, as a name may lead elsewhere in each; both at once, so that they see the same moment.
-  // The earlier one gets no permissions, so whatever a flag allows is shown.
+  // Each YAML gets its own look, as a name may lead elsewhere in each. They run together, to see the same moment. The
+  // earlier YAML is planned without flags such as --replace, so that the steps which those allow show as differences.
   const [after, before] = await Promise.all([
     foresee(desired, options),
     earlier?.state && foresee(earlier.state, { only, shard, seedOnly, cacheFolder }),
@@ -72,7 +72,8 @@ function difference(
   options: ReviewOptions,
 ): ReviewReport {
   const earlier = before?.plan.actions ?? [];
-  // A dry run shows a switchover even without its flag, but it is never due by itself.
+  // A dry run shows a switchover even without --allow-switchover. No run would take those steps unasked, so they never
+  // count as due anyway.
   const switching = new Set(
     earlier.filter(({ kind }) => kind === 'recover-database').map(({ databaseKey }) => databaseKey),
   );
@@ -98,7 +99,8 @@ function difference(
     actions,
   );
   const problems = markOldProblems([...after.plan.problems, ...unseen], before?.plan.problems ?? []);
-  // A check that passes must not be taken to cover what neither plan could see.
+  // With --fail-on new, old errors do not fail the check. If one of them hides part of the estate, warn that a pass
+  // does not cover that part.
   if (options.failOn === 'new' && problems.some(({ code, alreadyThere }) => alreadyThere && BLINDING.has(code))) {
     const message = 'A server, store or volume cannot be read, so the change may bring errors that are not shown.';
     problems.push({ ...incomplete(message), alreadyThere: false });

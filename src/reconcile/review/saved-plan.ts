@@ -40,7 +40,8 @@ export function savedPlanOf(
     formatVersion: 1,
     file,
     fingerprint,
-    // Version 1 refuses an option that it does not know, so this one is saved only where it was given.
+    // An older powerbak refuses a plan with an option that it does not know, so `tailBackup` is saved only when it was
+    // turned off.
     options: {
       only,
       shard,
@@ -110,7 +111,7 @@ export async function readSavedPlan(path: string): Promise<SavedPlan> {
   return saved;
 }
 
-/** `--out` is one slip away from `-f`, so only an earlier plan is ever overwritten. */
+/** Writes the plan. It overwrites no file but an earlier plan, as a slip of `--out` for `-f` would destroy the YAML. */
 export async function savePlan(path: string, saved: SavedPlan): Promise<void> {
   const hasContent = await stat(path).then(
     ({ size }) => size > 0,

@@ -12,7 +12,7 @@ import { type Move, renamed } from './find-moves.js';
 export interface PolicyEdit {
   /** A `policies` section with each policy that is new or has to be replaced, in full. */
   yaml: string;
-  /** What has been left out of them, as the new source cannot do it. */
+  /** The settings that were left out of those policies, as the new source cannot honour them. */
   leftOut: string[];
   /** What `validate` would say against the result. */
   errors: string[];
@@ -20,7 +20,7 @@ export interface PolicyEdit {
   stillNamed: { server: string; policies: string[] }[];
 }
 
-/** As it is in the file, with every scalar as text and no default filled in. */
+/** A policy or a part of one as it is written in the file, with every scalar as text and no default filled in. */
 interface Written {
   [key: string]: unknown;
   options?: Record<string, unknown>;
@@ -31,7 +31,10 @@ interface Written {
 
 type Sections = Record<string, Record<string, Written>>;
 
-/** Given up in this order until the result is valid, so that the backups at least can go on. */
+/**
+ * The keys that are dropped from a moved policy, in this order, until it is valid, so that at least its backups can go
+ * on.
+ */
 const DISPENSABLE = ['snapshots', 'drills', 'standbys', 'copies', 'options'];
 
 export function editPolicies(files: readonly ConfigFile[], desired: DesiredState, moves: Move[]): PolicyEdit {
@@ -54,7 +57,8 @@ export function editPolicies(files: readonly ConfigFile[], desired: DesiredState
       ? { ...current(name), databases: unique([...earlier.databases, ...newNames(move)]) }
       : onNewSource(written, move);
     changed[name] = moved;
-    // A pattern of any policy on the old source would take them again if they came back.
+    // Take the moved databases out of every policy of the old source, or a pattern would claim them again if it came
+    // back.
     for (const other of desired.policies.values()) {
       const isReplaced = moves.some((each) => each.policy === other && each.isWhole);
       const isOnSource = other === policy || other.servers.some((server) => policy.servers.includes(server));
@@ -93,7 +97,10 @@ function readSections(files: readonly ConfigFile[]): Sections {
   return sections;
 }
 
-/** The policy that an earlier failover of some of its databases has added, or a name that is free. */
+/**
+ * The name of the policy for the moved part of another: the one that an earlier failover to `to` added, or else a free
+ * one.
+ */
 function nameForPart({ policies }: DesiredState, { name }: Policy, to: string): string {
   let chosen = `${name}-${to}`;
   for (let count = 2; policies.has(chosen) && policies.get(chosen)?.servers.join() !== to; count++)
@@ -105,7 +112,10 @@ function newNames({ names, standby }: Move): string[] {
   return names.map((name) => standbyName(standby, name));
 }
 
-/** The old source is not made a standby yet, or every run would fail until it is back. */
+/**
+ * The policy as it has to be on the new source. The old source is not made a standby yet, or every run would fail until
+ * it is back.
+ */
 function onNewSource(written: Written, move: Move): Written {
   const { policy, standby, isWhole, keepsPatterns } = move;
   const { server: _, databases: __, except: ___, query: ____, writtenBy: _____, ...settings } = written;
@@ -131,7 +141,10 @@ function onNewSource(written: Written, move: Move): Written {
   });
 }
 
-/** If its store went with the old source, the one that fed the standby takes its place, and keeps its own retention. */
+/**
+ * The stores of a moved policy. If the new source cannot use the policy's store, the one that fed the standby takes its
+ * place, and keeps its own retention.
+ */
 function newStores(written: Written, { policy, standby, stores }: Move): Written {
   const store = [policy.store, standby.store].find((each) => stores.includes(each)) ?? standby.store;
   const copies = listOf(written.copies);
@@ -145,14 +158,14 @@ function newStores(written: Written, { policy, standby, stores }: Move): Written
   };
 }
 
-/** A policy that no longer has some databases. Undefined if it would not have had them. */
+/** The policy with the databases in `names` taken out. Undefined if it would not have selected any of them. */
 function without(written: Written, policy: Policy, names: string[]): Written | undefined {
   const gone = new Set(names.map((name) => name.toLowerCase()));
   const listed = written.databases === undefined ? policy.databases : listOf(written.databases).map(String);
   const databases = listed.filter((name) => !gone.has(name.toLowerCase()));
   const except = listOf(written.except).map(String);
   const claimOf = claimer({ ...policy, databases, except }, false);
-  // With none left to name, the list stays as it is, since an empty one is refused.
+  // An empty `databases` is not valid, so a list that would be emptied stays as it is, and the names go under `except`.
   const isEmptied = databases.length === 0 && policy.query === undefined;
   const excepted = names.filter((name) => isEmptied || policy.query !== undefined || claimOf(name));
   if (databases.length === listed.length && excepted.length === 0) return undefined;

@@ -10,14 +10,14 @@ import { type Controller, type ControllerOptions, withController } from '../cont
 import { findMoves, type Move } from './find-moves.js';
 
 interface FailoverOptions extends ControllerOptions, Omit<FailoverRequest, 'nonce'> {
-  /** Is shown the plan and what it loses before anything is done. Nothing is done if it gives false. */
+  /** Called with the plan and what it would lose, before anything is done. If it gives false, nothing is done. */
   approve(planned: Failovers): boolean;
 }
 
 export interface FailoverReport extends Failovers {
   /** Absent if nothing was tried. */
   run?: RunReport;
-  /** Those of `each` that are writable now; with no run, those that would be. */
+  /** The failovers in `each` whose database is writable now. With no `run`, those that would be. */
   promoted: Failover[];
   /** What the YAML has to say now. */
   moves: Move[];
@@ -53,7 +53,7 @@ export function failover(desired: DesiredState, options: FailoverOptions): Promi
   });
 }
 
-/** With the tails in the store. */
+/** Plans the rest of each failover from a new look, now that its tail-log backup is in the store. */
 async function planAgain(controller: Controller, options: FailoverOptions, saved: Failover[]): Promise<Failover[]> {
   const { desired } = controller.connections();
   const observed = await controller.observe({ lost: saved.map(({ name }) => name), skipsRestoredLogs: true });

@@ -20,13 +20,13 @@ export interface Move {
   policy: Policy;
   /** The standby that took over. */
   standby: Standby;
-  /** As they were called on the old source. */
+  /** The databases' names on the old source. */
   names: string[];
-  /** None of its databases is known to have stayed behind. */
+  /** Every known database of the policy has moved. */
   isWhole: boolean;
-  /** On the new source, its patterns would take no database that is not its own. */
+  /** The policy's patterns can be kept, as on the new source they would match no database but the moved ones. */
   keepsPatterns: boolean;
-  /** Those of its stores that can be read, and that the new source can write to. */
+  /** The policy's stores that can be read, and that the new source has a path to. */
   stores: string[];
   /** Those of the policy's servers that cannot be reached. */
   lost: string[];

@@ -4,7 +4,7 @@ export interface Alarm {
   sleep(atMost: number): Promise<void>;
 }
 
-/** Node's timers wrap round beyond 24 days. */
+/** The longest delay that Node's timers take, about 24 days. A longer one would fire at once. */
 const LONGEST = 2 ** 31 - 1;
 
 export function createAlarm(): Alarm {

@@ -8,12 +8,15 @@ import { holdsBack, isLogByAge, nextRetry, type Retry, weightOf } from './next-r
 export interface BackOff {
   started(actions: readonly Action[]): void;
   ended(result: ActionResult): void;
-  /** Call it before observing. What it returns judges the lanes that were at rest then, by the plan that followed. */
+  /**
+   * Call this before a look, and the function that it returns with that look's plan. It decides whether the lanes that
+   * were idle before the look are settled or have to pause.
+   */
   beforeLook(): (plan: Plan, now: number) => void;
   isHeldBack(action: Action, now: number): boolean;
   /** When the first pause that was still running at `since` ends. */
   nextRetry(since: number): number;
-  /** A step of each lane whose pause has ended in that time. */
+  /** One step from each lane whose pause ended between `since` and `now`. */
   dueAgain(since: number, now: number): Action[];
   problems(): Problem[];
   /** Ends every pause. */
@@ -21,9 +24,11 @@ export interface BackOff {
 }
 
 interface Lane {
-  /** Steps that have not ended. */
+  /** How many of its steps have not ended. */
   open: number;
-  /** The latest steps that were started, until a plan has shown what came of them. */
+  /**
+   * The steps that were started last, kept until a plan shows what came of them. `telling` is their weightiest result.
+   */
   round?: { signature: string; telling?: ActionResult } | undefined;
   retry?: Retry;
 }
@@ -71,7 +76,8 @@ export function createBackOff(): BackOff {
     },
     beforeLook() {
       const [atRest, wasBusy] = [[...lanes].filter(([, { open }]) => open === 0), busyDatabases()];
-      // A log backup may be started while the look is held up, and the look does not show what came of that.
+      // Lanes that were started again during the look are not judged, as it does not show what came of that. This
+      // happens to log backups while a look is held up.
       const untouched = (): string[] => atRest.flatMap(([key, lane]) => (lanes.get(key) === lane ? key : []));
       return (plan, now) => judge(untouched(), wasBusy, plan, now);
     },
@@ -93,12 +99,18 @@ export function createBackOff(): BackOff {
   };
 }
 
-/** While a restore runs, neither a purge nor a log for a seed to end on is planned. That does not show them settled. */
+/**
+ * Whether a step drops out of the plan while its database is being restored. A purge does, and so does the log backup
+ * for a seed to end on, so their absence does not show that they are settled.
+ */
 function isHiddenByRestore({ action, error }: ActionResult): boolean {
   return error ? action.kind === 'delete-file' : action.kind === 'backup-log' && !isLogByAge(action);
 }
 
-/** The same steps again. Those that wait for another lane go at that lane's pace, and are not to blame. */
+/**
+ * Whether the plan has the same steps for a lane as last time. Steps that wait for another lane do not count, as that
+ * lane's pause already paces them.
+ */
 function isRepeat({ round }: Lane, actions: Action[]): boolean {
   const [first] = actions;
   return first?.dependsOn.length === 0 && (!round || round.signature === signatureOf(actions));

@@ -9,7 +9,7 @@ import { fingerprintFiles } from '../fingerprint-files.js';
 import { watchFolders } from './watch-folders.js';
 
 export interface Config {
-  /** The last that was valid. */
+  /** The last desired state that was valid. */
   desired: DesiredState;
   /** What is wrong with the files as they are now. */
   problem?: Problem;
@@ -21,7 +21,10 @@ export interface FollowedConfig {
   close(): Promise<void>;
 }
 
-/** A checkout writes one file after another, and half of it may well be valid. So it must read the same twice. */
+/**
+ * An edit counts only once the files read the same twice, this far apart. A checkout writes one file after another, and
+ * a mix of old and new ones may well be valid.
+ */
 const SETTLING = 200;
 
 /** Throws if the YAML is not valid to begin with. `onChange` is called once an edit has settled. */
@@ -50,7 +53,7 @@ export async function followConfig(path: string, onChange: () => void): Promise<
     return config;
   }
 
-  /** After a swap of links, the same paths lead to other folders. */
+  /** Watches the folders anew if the paths now lead elsewhere, as they do after a symbolic link is swapped. */
   async function moveWatch(): Promise<void> {
     const paths = [path, ...files.map((file) => file.path)];
     const places = (await Promise.all(paths.map((each) => realpath(each).catch(() => '')))).join('\0');

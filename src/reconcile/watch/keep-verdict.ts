@@ -47,7 +47,7 @@ interface LastLook {
   /** The steps that it planned or found under way. */
   work: Action[];
   time: number;
-  /** How long the last whole look took, and how long after it `status` is as of. */
+  /** How long the last whole look took, and how long after that look `status` was last updated by a narrow one. */
   took: number;
   age: number;
 }
@@ -125,13 +125,19 @@ export function keepVerdict(options: VerdictOptions): KeptVerdict {
   };
 }
 
-/** By the servers' clocks where both looks read one, as the loop's own does not see them jump during a whole look. */
+/**
+ * The time from the last look to this one. The servers' clocks count too, since the loop's own clock misses a jump of
+ * theirs that happens during a whole look.
+ */
 function timeSince(look: LastLook, { observedAt }: EstateStatus, time: number): number {
   const before = look.status.observedAt;
   return Math.max(time - look.time, observedAt !== null && before !== null ? observedAt - before : 0);
 }
 
-/** Two minutes at the default interval. A large estate gets more, and so does the first look, which reads every header. */
+/**
+ * How long a pass may take before the loop counts as stuck: two minutes at the default interval. A large estate gets
+ * more, and so does the first look, which reads every header.
+ */
 function longestPass({ interval, stuckAfter }: VerdictOptions, lastLookTook: number | undefined): number {
   const usual = Math.min(2 * MINUTE, Math.max(15 * SECOND, 12 * interval));
   return (

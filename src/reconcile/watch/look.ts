@@ -14,7 +14,7 @@ import type { Planned } from '../look-and-plan.js';
 import { keysOfKin, type NarrowLook, narrowLook, type Overview, overviewOf } from './narrow-look.js';
 import { type Poll, pollForChanges, SILENT } from './poll-for-changes.js';
 
-/** Work waits behind these, and no poll shows when they end. */
+/** Problems that hold up work, and whose end no poll would show. While there is one, whole looks are repeated. */
 const UNREAD = new Set(['query-failed', 'standby-waiting', 'volume-unreadable']);
 const READ_AGAIN_AFTER = 30 * SECOND;
 
@@ -26,13 +26,16 @@ export interface Baseline {
   due: Map<string, number>;
   restDue: number;
   servers: string[];
-  /** Those whose files no server's history tells of, and those that could not be read. */
+  /**
+   * The stores to poll: the followed ones, whose new files no server's history tells of, and those that could not be
+   * used.
+   */
   stores: string[];
-  /** Its markers move on with each check. */
+  /** The poll from before the look. Each quick check updates its `markers`. */
   poll: Poll;
   scope: Scope;
   overview: Overview;
-  /** With each database's steps as the latest look at it planned them. */
+  /** The whole look's plan, in which each narrow look replaces the steps of its own databases. */
   plan: EstatePlan;
 }
 
@@ -51,7 +54,8 @@ export async function wholeLook(
   const followed = policies
     .filter((policy) => policy.servers.length === 0 && !policy.suspend)
     .map(({ store }) => store);
-  // A server that is down costs a timeout for each question, and the look is about to ask it anyway.
+  // Only the servers that answered last time are polled. One that is down would cost a timeout here, and another in the
+  // look.
   const asked = last
     ? [...last.poll.clocks.keys()]
     : policies.flatMap((policy) => [
@@ -74,7 +78,8 @@ export async function wholeLook(
     const store = observed.stores.get(name);
     return !isKnown(store) || store.looksUnmounted;
   };
-  // The poll may have been answered where the look was not. The next check must then look again.
+  // A store that the look could not read is marked silent, even if it answered the poll. Its next answer then counts as
+  // a change.
   for (const [name, store] of observed.stores) if (!isKnown(store)) poll.marks.set(`store ${name}`, SILENT);
   const isPartial = plan.problems.some(({ code }) => UNREAD.has(code));
   const baseline: Baseline = {
@@ -109,7 +114,10 @@ export async function lookAtSome(
   return { ...seen, age };
 }
 
-/** One small batch for each server, and a listing of each followed store. `age` is by the clock that moved most. */
+/**
+ * Finds out cheaply what needs a look, with one small batch for each server and a listing of each polled store. `age`
+ * is the time since the whole look, by the server's clock that moved most.
+ */
 export async function quickCheck(
   connections: Connections,
   baseline: Baseline,
@@ -143,7 +151,7 @@ function noteDue({ due }: Baseline, { databases }: EstatePlan, age: number): voi
   for (const [key, { dueIn }] of databases) due.set(key, age + (dueIn ?? Infinity));
 }
 
-/** A database of this loop's that no policy has. Another shard's does not concern it. */
+/** Whether a database is in this loop's scope but in no policy, so that a change to it takes a whole look. */
 function isUnplanned({ overview, scope, servers }: Baseline, name: string): boolean {
   const names = [...(overview.kin.get(name.toLowerCase())?.names ?? [name])];
   const isOurs = names.some((each) => servers.some((server) => inScope(scope, server, each)));

@@ -1,5 +1,6 @@
 // Most of a loop's work is one database's log falling due, or one step ending. A narrow look reads and plans just the
-// databases concerned. It may only confirm the last whole look and go on shipping: at any surprise, it gives way.
+// databases concerned. Its plan is used only if it holds nothing but routine log shipping and the same problems as
+// before. Otherwise a whole look is taken.
 
 import { groupBy } from '../../common/collections.js';
 import type { Problem } from '../../common/problem.js';
@@ -14,7 +15,7 @@ import type { Planned } from '../look-and-plan.js';
 
 /** What a narrow look needs of the last whole one. */
 export interface Overview extends Pick<ObservedState, 'servers' | 'queries'> {
-  /** These three are by a name in lower case. */
+  /** `kin`, `keys` and `problems` are keyed by a database's name in lower case. */
   kin: Map<string, Kin>;
   keys: Map<string, string[]>;
   problems: Map<string | undefined, Problem[]>;
@@ -23,11 +24,14 @@ export interface Overview extends Pick<ObservedState, 'servers' | 'queries'> {
 }
 
 export interface NarrowLook extends Planned {
-  /** The databases that it speaks for. Its plan has no step of any other. */
+  /** The `databaseKey`s of the databases that it covers. Its plan has no step of any other. */
   keys: ReadonlySet<string>;
 }
 
-/** These depend on no other database, and nothing of the estate waits for them. */
+/**
+ * The steps that a narrow look may plan. They depend on no other database, and no work on the whole estate waits for
+ * them.
+ */
 const SHIPPING = new Set<Action['kind']>([
   'backup-log',
   'verify-backup',
@@ -37,7 +41,7 @@ const SHIPPING = new Set<Action['kind']>([
   'set-standby',
 ]);
 
-/** Each is in the text of a query. */
+/** The most databases for one narrow look, as each name goes into the text of a query. */
 const MOST_NAMES = 500;
 
 export function isShipping({ kind }: Action): boolean {
@@ -72,7 +76,7 @@ export async function narrowLook(
   const kin = mergeKin(new Set(names.flatMap((name) => overview.kin.get(name.toLowerCase()) ?? [])));
   if (kin.isScattered || kin.names.size > MOST_NAMES) return undefined;
   const keys = new Set([...kin.names].flatMap((name) => overview.keys.get(name) ?? []));
-  // What could not be used is not asked again. The poll tells when it answers.
+  // A server or store that the whole look could not use is not asked again. The poll shows when it is back.
   const just = new Set([...kin.whereabouts].filter((each) => overview.usable.has(each)));
   const { observed, plan } = await controller.look(scope, startLogs, { just, narrow: { kin, whole: overview } });
 

@@ -39,7 +39,10 @@ export function nextRetry(result: ActionResult, last: Retry | undefined, now: nu
   return after(SECOND, longest, 2, count >= 6);
 }
 
-/** A pause after log backups that were taken for another reason never delays the one that is due. */
+/**
+ * Whether a pause delays an action. A log backup that is due by age is not delayed just because logs that were taken
+ * for another reason kept repeating.
+ */
 export function holdsBack({ result, until }: Retry, action: Action, now: number): boolean {
   const isSpared = isLogByAge(action) && !isLogByAge(result.action) && weightOf(result) === 1;
   return until > now && !isSpared;

@@ -6,7 +6,7 @@ import { type Marker, readChanges } from '../../sqlserver/catalog/read-changes.j
 import type { Listing } from '../../stores/store.js';
 
 export interface Poll {
-  /** These two are of the servers that answered. */
+  /** `clocks` and `markers` have an entry for each server that answered. */
   clocks: Map<string, number>;
   markers: Map<string, Marker>;
   /** By `server NAME` and `store NAME`. If one differs from the last poll's, anything may have changed there. */
@@ -24,7 +24,8 @@ export async function pollForChanges(
   { servers, stores }: { servers: Iterable<string>; stores: Iterable<string> },
   earlier?: Poll['markers'],
 ): Promise<Poll> {
-  // What has not answered in time gets a mark that equals no other. That leads to a look, which does not wait for it.
+  // Every mark starts out random, so a server or store that does not answer in time counts as changed. That leads to a
+  // look, which starts log backups without waiting for it.
   const keys = [[...servers].map((name) => `server ${name}`), [...stores].map((name) => `store ${name}`)].flat();
   const marks = new Map<string, string>(keys.map((key) => [key, randomUUID()]));
   const [clocks, markers, changed] = [new Map<string, number>(), new Map<string, Marker>(), [] as string[][]];

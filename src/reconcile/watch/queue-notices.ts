@@ -57,7 +57,8 @@ export function queueNotices(notify: Notifier, log: Logger): NoticeQueue {
       const unmetBefore = unmet;
       unmet = [...unmetKeys(status)].join();
       if (troublesOf(problems) !== (told?.troubles ?? '') || isRoutineDue || isRetryDue) send(latest);
-      // Someone may know of an objective that is no problem just now, as after a restart. Its end is still news.
+      // The problems are the same, but the unmet objectives are not. One may have been notified before a restart and be
+      // in its grace now, and the notifier still has to announce its end.
       else if (told && !told.hasFailed && unmet !== unmetBefore)
         start(desired, { results: [], problems, status, onlyIfChanged: true });
     },

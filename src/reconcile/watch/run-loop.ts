@@ -59,7 +59,9 @@ interface Loop {
   /** When the last look judged the pauses, and how long it took. */
   judgedAt: number;
   lookTime: number;
-  /** What the servers' clocks have gained on the steady one: before the last whole look, and since. */
+  /**
+   * How far the servers' clocks have run ahead of this process's steady clock: up to the last whole look, and since.
+   */
   gained: [number, number];
 }
 
@@ -104,7 +106,7 @@ function onEvent(loop: Loop, event: ApplyEvent): void {
     loop.backOff.ended(event.result);
     loop.underWay.delete(event.result.action);
     loop.ended.push(event.result.action);
-    // While steps are still ending by the thousand, looking takes a tenth of the time at most.
+    // While other steps are still running, the next look is put off, so that looking takes at most a tenth of the time.
     loop.alarm.ringIn(loop.underWay.size === 0 ? 0 : Math.max(SECOND, 10 * loop.lookTime));
   }
   loop.options.onEvent?.(event);
@@ -112,7 +114,10 @@ function onEvent(loop: Loop, event: ApplyEvent): void {
 
 const timeOf = ({ gained }: Loop): number => performance.now() + gained[0] + gained[1];
 
-/** Leaving would mean waiting for a running seed first, with no log backups meanwhile and nobody told. */
+/**
+ * Lets the loop go on after a pass threw. To exit, it would first have to wait for any running seed, with no log
+ * backups meanwhile and nobody told.
+ */
 function recover(loop: Loop, error: unknown): number {
   loop.baseline = undefined;
   loop.options.onFailure(error);
@@ -142,7 +147,7 @@ async function pass(loop: Loop, controller: Controller, source: FollowedConfig):
   return Math.min(options.interval, Math.max(next, SHORTEST_PAUSE, look ? loop.lookTime : 0));
 }
 
-/** What has changed or fallen due, what the steps that have ended were for, and what is to be tried again. */
+/** Decides what to look at: the databases that changed or fell due, whose steps have ended, or whose pause is over. */
 async function findConcern(loop: Loop, controller: Controller): Promise<{ concern: Concern; age: number }> {
   const { baseline, backOff } = loop;
   if (!baseline || !loop.ended.every(isShipping)) return { concern: 'all', age: 0 };
@@ -168,12 +173,13 @@ async function lookAndStart(
   if (concern !== 'all' && !some) return lookAndStart(loop, controller, 'all');
   const { observed, plan } = some ?? (await lookAtAll(loop, controller, startLogs));
   loop.lookTime = performance.now() - began;
-  // A pause that ended during a narrow look may be another database's, and must still lead to a look.
+  // A narrow look does not cover a pause of another database that ended meanwhile. Counting from its start lets that
+  // pause still lead to a look.
   loop.judgedAt = some ? beganAt : timeOf(loop);
   const whole = loop.baseline?.plan ?? plan;
   judge(whole, timeOf(loop));
 
-  // A step that ended as this look began has not been judged, so its repeat would escape the back-off.
+  // The lanes that were busy when this look began have not been judged, so starting them now would bypass the back-off.
   const unjudged = new Set(wasBusy.map(({ lane }) => lane));
   start(loop, controller, plan, (action) => unjudged.has(action.lane) || backOff.isHeldBack(action, loop.judgedAt));
   const problems = [...(config.problem ? [config.problem] : []), ...whole.problems, ...backOff.problems()];

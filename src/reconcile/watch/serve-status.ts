@@ -58,7 +58,7 @@ async function answer(
   served: Served,
 ): Promise<Answer> {
   if (method !== 'GET' && method !== 'HEAD') return [405, 'This is read-only.\n'];
-  // A web page can point its own name at 127.0.0.1, and would then be allowed to read the answer.
+  // Guards against DNS rebinding: a web page could point its own name at 127.0.0.1, and then read the answer.
   if (isLoopback(host) && !isLoopback((headers.host ?? '').replace(/:\d+$/, '')))
     return [403, 'Ask for it as localhost.\n'];
   const [path = ''] = url.split('?');

@@ -19,7 +19,9 @@ export function logProblem(log: Logger, { severity, message, ...rest }: Problem)
   log[severity === 'error' ? 'error' : 'warn'](rest, message);
 }
 
-/** What a look has `found`, with those problems from `before` that it had no way to see. */
+/**
+ * The problems that a look has `found`, plus those from `before` that it could not have seen because of running steps.
+ */
 export function keepUnseenProblems(
   found: Problem[],
   before: Problem[],

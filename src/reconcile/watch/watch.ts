@@ -44,7 +44,7 @@ export async function watch(options: WatchOptions): Promise<void> {
 
   function tell(): Judgement {
     const judgement = verdict.judge();
-    // The YAML's warnings are logged with each edit instead.
+    // The YAML's warnings are left out, as `onConfig` logs them after each edit.
     logChanges(judgement.problems.filter(({ code }) => code !== 'doubtful-config'));
     if (desired) notices.consider(desired, judgement, underWay.size === 0);
     return judgement;
@@ -75,7 +75,10 @@ export async function watch(options: WatchOptions): Promise<void> {
     tell();
   }
 
-  /** A pass that hangs cannot say so itself. A bug here must not end the process, and the backups with it. */
+  /**
+   * Reports on a timer, since a pass that hangs cannot report that itself. An error here is only logged, so that it
+   * does not end the process and its backups.
+   */
   function tellBetweenPasses(): void {
     try {
       tell();
@@ -102,7 +105,7 @@ async function listen(
 ): Promise<{ url: string; close(): void } | undefined> {
   if (listen === false) return undefined;
   if (listen) return serveStatus(listen, served);
-  // A second controller on this host must still take its backups.
+  // The default port may be taken by another controller on this host, which must not stop this one's backups.
   return serveStatus(DEFAULT_ADDRESS, served).catch((error) => {
     log.warn(`${messageOf(error)}. No metrics or page are served.`);
     return undefined;
