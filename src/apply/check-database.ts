@@ -57,7 +57,7 @@ async function checkDatabase(context: StepContext): Promise<void> {
     throw new PowerbakError('DBCC CHECKDB ended without its summary.', "Look in the server's error log.");
 }
 
-/** Only a database whose files a drill named. */
+/** Drops the drill's database if it is there. It refuses one whose file names show that no drill made it. */
 async function dropScratch(context: StepContext): Promise<void> {
   const { database } = context.action;
   const now = await readDatabaseNow(context.sql, database);
@@ -65,7 +65,7 @@ async function dropScratch(context: StepContext): Promise<void> {
   if (now) await runAlone(context, now, dropStatement(database), 0);
 }
 
-/** Notes a pass or a failure on the server. A test that was cut off is neither. */
+/** Runs `test`, and notes on the server that it passed or failed. A test that was cut off leaves no note. */
 async function record(
   context: StepContext,
   key: string,

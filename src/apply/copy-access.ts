@@ -41,7 +41,7 @@ export async function copyJob(context: StepContext, step: JobStep): Promise<void
   );
 }
 
-/** It takes no signal: a batch that is cancelled would leave its transaction open on a session of the pool. */
+/** Sends the change with no abort signal, as a cancelled batch would leave its transaction open on a pooled session. */
 async function send({ sql }: StepContext, change: NotedChange, secrets: string[]): Promise<void> {
   const { rows } = await sql.run(notedBatch(change)).catch((error: unknown) => {
     throw withoutSecrets(error, secrets);

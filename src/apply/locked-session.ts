@@ -21,7 +21,10 @@ export interface LockedSession extends Pick<Session, 'run' | 'isOpen'> {
   close(): Promise<void>;
 }
 
-/** A batch with a long statement has no deadline. So only a session that has just answered is trusted with one at once. */
+/**
+ * A batch with a long statement has no deadline, so a dead session would hang it. Unless the session has answered this
+ * recently, the lock is first taken in a short batch of its own.
+ */
 const TRUSTED_FOR = 5 * SECOND;
 const answeredAt = new WeakMap<Session, number>();
 

@@ -10,7 +10,9 @@ import { loginForUserStatement } from '../sqlserver/statements/setting-statement
 
 type PutBack = NonNullable<ActionResult['putBack']>;
 
-/** Makes a database that has just been recovered work as it did. It is open by now, so nothing here is an error. */
+/**
+ * Puts back the settings that recovery has reset. The database is already open, so any failure here is only a warning.
+ */
 export async function putBack(
   sql: SqlRunner,
   where: { server: string; database: string },
@@ -28,7 +30,7 @@ export async function putBack(
         : 'If it is needed, restore the database again so that it is kept.',
     });
   try {
-    // A tail that was taken single-user carries that into whatever is restored from it.
+    // A tail-log backup that was taken in single-user mode leaves the restored database single-user too.
     await sql.run(readmitStatement(where.database));
     for (const lost of lostSettings(where.database, await readRecovered(sql, where.database), role)) {
       if (lost.unless !== undefined || !lost.statement) leave(lost, lost.unless ?? '');

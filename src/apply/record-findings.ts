@@ -12,14 +12,14 @@ export function damageKey(store: string | null, path: string): string {
 export function recordDamage({ action, findings }: StepContext, file: RestoreStep['source'], error: unknown): boolean {
   const failure = failureOf(error);
   if (failure !== 'file-damaged' && failure !== 'file-unfinished') return false;
-  // A file that fails again after a repair was replaced by one just as damaged.
+  // If a file fails again after a repair, the copy that it was repaired from is damaged too.
   const twin = findings.repairedFrom.get(damageKey(file.store, file.path));
   for (const store of twin ? [file.store, twin] : [file.store])
     noteDamage(findings, action.server, { store, path: file.path }, messageOf(error));
   return true;
 }
 
-/** The next plan stops counting on the file, and has `server` keep a note of it. */
+/** Records a damaged file, so that the next plan stops counting on it and has `server` keep a note of it. */
 export function noteDamage(findings: StepFindings, server: string, file: RestoreStep['source'], error: string): void {
   const key = damageKey(file.store, file.path);
   findings.repaired.delete(key);
@@ -41,7 +41,8 @@ export function recordFailure(context: StepContext, step: RestoreStep | undefine
   if (step && failure === 'wrong-base') findings.refused.add(`${key}\0${step.backupSetGuid}`);
   // A seed that was cut off leaves a database that SQL Server may take for another one.
   const isHalfSeeded = failure === 'other-database' && isSeed(action);
-  // With no restore before it in the plan, none is going to finish the one that was cut off.
+  // A database that is in the middle of a restore is stuck, unless an earlier step of this plan was to finish that
+  // restore.
   const isStuck = failure === 'interrupted' || (failure === 'mid-restore' && action.dependsOn.length === 0);
   if (failure === 'standby-broken' || isStuck || isHalfSeeded) findings.brokenStandbys.set(key, messageOf(error));
 }

@@ -24,7 +24,7 @@ import { confirm, runAlone, StaleError, type StepContext } from './step-context.
 export async function restoreBackup(context: StepContext, step: RestoreStep): Promise<string | undefined> {
   if (step.copies) return restoreSnapshot(context, step, step.copies);
   const { sql } = context;
-  // The plan could not know that a log it had yet to take would be empty.
+  // The plan could not know that a log it had yet to take would be empty. Restoring it would only disconnect readers.
   if (
     context.action.kind === 'restore-log' &&
     context.findings.emptyLogs.get(context.action.databaseKey) === step.source.path
@@ -53,7 +53,7 @@ export async function restoreBackup(context: StepContext, step: RestoreStep): Pr
   }
 }
 
-/** What sends the step's statements, and only while its expectation holds. */
+/** Gives a function that sends the step's statements, guarded by a check that the database is as the plan expects. */
 async function checkedRunner(
   context: StepContext,
   step: RestoreStep,
@@ -66,7 +66,10 @@ async function checkedRunner(
   return (statement) => runAlone(context, now, statement, step.evictAfter);
 }
 
-/** One batch, if nothing is in the way. Otherwise a look at the database tells a stale plan from readers. */
+/**
+ * Checks the database and restores in one batch. If that does not run, the database is read, to tell a stale plan from
+ * readers that have to be disconnected.
+ */
 async function runIfPassive(context: StepContext, step: RestoreStep, statement: string): Promise<RunResult> {
   const { command, expect, evictAfter } = step;
   const mayEvict = evictAfter !== undefined;
@@ -105,7 +108,10 @@ async function restoreSnapshot(context: StepContext, step: RestoreStep, copies: 
   await forgetCopies(sql, paths);
 }
 
-/** A file that is not listed is weak evidence for overwriting a database. The server's own refusal is proof. */
+/**
+ * Drops the seed as stale if the standby can still leave standby mode. An undo file that is missing from a listing is
+ * too weak a reason to overwrite a database, so the server has to confirm that it is broken.
+ */
 async function refuseIfSound({ action, findings }: StepContext, leaveStandby: () => Promise<unknown>): Promise<void> {
   try {
     await leaveStandby();

@@ -11,20 +11,22 @@ import { DeferredError, LockedError, StaleError, type StepContext } from './step
 
 /** Runs the actions of one lane in turn, and keeps the lane's lock from the first until it is closed. */
 export interface LaneRunner {
-  /** Gives undefined if the action found no room to step aside, and has to be run again. */
+  /**
+   * Gives undefined if the action has to wait for readers and too many others already do. It must then be run again.
+   */
   run(action: Action, turn: Turn): Promise<ActionResult | undefined>;
   close(): Promise<void>;
 }
 
 export interface Turn extends Pick<StepContext, 'onProgress' | 'stepAside'> {
-  /** No action of the lane follows this one, so its lock may go with its statement. */
+  /** No action of the lane follows this one, so the lock can be released in the same batch as its statement. */
   isLast: boolean;
 }
 
-/** The steps that come by the thousand. Their lock is taken by the first batch that they send. */
+/** The steps that come by the thousand. To save a round trip, their lock is taken by the first batch that they send. */
 const SINGLE_STATEMENT = new Set<Action['kind']>(['backup-log', 'restore-log']);
 
-/** These pass by themselves, or leave a finding that changes the next attempt. */
+/** The failures that end by themselves, or that leave a finding which changes the next attempt. */
 const WORTH_RETRYING = new Set<Failure | undefined>([
   'conflict',
   'suspended',
@@ -92,10 +94,11 @@ export function laneRunner(
       if (error instanceof StaleError) return { outcome: 'skipped', skipped: 'stale' };
       if (error instanceof LockedError) return { outcome: 'skipped', skipped: 'locked' };
       if (signal?.aborted) return { outcome: 'skipped', skipped: 'stopped' };
-      // The next plan leaves the mirrors out, and that is worth a try whatever the error was.
+      // A mirrored backup is worth retrying whatever the error was, since the next plan leaves the mirrors out.
       const { step, id } = action;
       const isMirrored = step.type === 'backup' && !!step.command.mirrors?.length;
-      // Nothing else would get past damage in the database itself.
+      // After a failure, the planner may try a full in place of a differential, or the reverse. Damage in the database
+      // itself is recorded only for a full, as a full would not get past it either.
       if (failureOf(error) !== 'source-damaged' || action.kind === 'backup-full') findings.failed.add(id);
       if (step.type === 'backup') findings.failedBackups.set(targetKey(action.server, action.database), step.plannedAt);
       const hint = error instanceof PowerbakError ? error.hint : 'Put the cause right, then run again.';

@@ -40,7 +40,7 @@ interface Pool {
   queue: Task[];
   isSorted: boolean;
   active: number;
-  /** Its steps wait for readers. */
+  /** This pool is for steps that wait for readers, and has a limit of its own. */
   isAside: boolean;
 }
 
@@ -132,7 +132,10 @@ export function createScheduler(onEvent: (event: ApplyEvent) => void, drain?: Ab
     return result;
   }
 
-  /** The tasks that become ready. Those that can no longer run are ended, in a loop: a chain may be thousands long. */
+  /**
+   * Gives the dependants that a task's end makes ready, and ends those that can no longer run. It loops and does not
+   * recurse, as a chain may be thousands long.
+   */
   function release(task: Task, result: ActionResult): Task[] {
     const ready: Task[] = [];
     const ended = [{ task, succeeded: result.outcome === 'done' }];

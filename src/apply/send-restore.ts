@@ -21,7 +21,7 @@ export async function sendRestore(
   send: (command: RestoreCommand) => Promise<RunResult>,
 ): Promise<RunResult> {
   let command = planned;
-  // A full has no files to add to, so its moves follow from its own list and a second look would find the same.
+  // A full's moves were already made from its own file list, so reading that list again would change nothing.
   let mayMove = command.type !== 'full';
   for (;;) {
     try {
@@ -51,7 +51,9 @@ export function withFreeDirectory(
   });
 }
 
-/** The moves by the backup's own list of files, and the files that the database has now. */
+/**
+ * The command with its MOVEs worked out again, from the backup's own file list and the files that the database has now.
+ */
 export async function withListedMoves(
   sql: SqlRunner,
   command: RestoreCommand,

@@ -1,6 +1,6 @@
 import type { Action } from '../plan/action.js';
 
-/** Each holds one of the server's worker threads, of which the smallest server has 512. */
+/** Each step that waits for readers holds one of the server's worker threads, of which the smallest server has 512. */
 const MOST_WAITING = 64;
 
 /**
@@ -15,13 +15,16 @@ function workOf({ step, lock, store = '' }: Action): string[] {
   if (step.type === 'copy') return ['copy', step.from, ...step.to];
   if (step.type === 'read') return ['read', store];
   if (step.type === 'delete-file' || step.type === 'delete-folder') return ['delete', step.store];
-  // Whatever holds this lock is a log backup, or has one waiting behind it.
+  // A step with the log lock is a log backup or holds one up, so it gets the slots of its store's log backups.
   if (lock === 'log')
     return ['source', store, step.type === 'backup' && step.command.mirrors?.length ? 'mirrored' : ''];
   return [];
 }
 
-/** How many steps may wait for readers beside those that work. Each goes straight on to its restore, so few may be seeds. */
+/**
+ * How many steps may wait for readers, on top of those that work. Each starts its restore as soon as the readers leave,
+ * so long ones get only the usual limit.
+ */
 export function mostWaiting({ pool }: Action, limit: number): number {
   return pool === 'data' ? limit : Math.max(limit, MOST_WAITING);
 }

@@ -15,7 +15,7 @@ import { pathKind } from '../sqlserver/files/server-files.js';
 import type { FreezeGroup } from '../sqlserver/snapshot-backup.js';
 import type { SqlRunner } from '../sqlserver/sql-server.js';
 
-/** What was frozen, as SQL Server itself recorded it. */
+/** The snapshot's entries for the source databases that were frozen, from the metadata that SQL Server wrote. */
 export async function sourceEntries(
   sql: SqlRunner,
   info: ServerInfo,
@@ -26,7 +26,8 @@ export async function sourceEntries(
   const entries: SnapshotEntry[] = [];
   for (const { device } of groups) {
     for (const set of await readSnapshotSets(sql, info, device)) {
-      // A file may have been added just before the freeze.
+      // A file may have been added outside the volume just before the freeze. The snapshot cannot restore that
+      // database.
       if (fileOutside(volume, outside, set.databaseFiles)) continue;
       entries.push({
         ...BASE,
@@ -55,7 +56,9 @@ export async function sourceEntries(
   return entries;
 }
 
-/** Where each standby stands. One that shows no position, or whose undo file is not found, is left out. */
+/**
+ * The snapshot's entries for the standbys. One that shows no position, or whose undo file is not found, is left out.
+ */
 export async function standbyEntries(
   sql: SqlRunner,
   info: ServerInfo,

@@ -9,7 +9,10 @@ import type { Session } from '../sqlserver/session.js';
 import type { SqlRunner } from '../sqlserver/sql-server.js';
 import { LockedError } from './step-context.js';
 
-/** `session` is the one that does the work, so that the lock lasts as long as a statement of a killed run does. */
+/**
+ * Runs `work` under the snapshot's shared lock. `session` must be the one that does the work, so that if the run is
+ * killed, the lock lasts as long as its statement does.
+ */
 export async function whileUsing<T>(session: SqlRunner, name: string | undefined, work: () => Promise<T>): Promise<T> {
   if (name === undefined) return work();
   const lock = snapshotUseLock(name);

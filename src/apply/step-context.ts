@@ -27,13 +27,13 @@ export interface StepContext {
 /** The world has moved on since the plan, so the step was not carried out. */
 export class StaleError extends Error {}
 
-/** The step starts afresh, with its lock and its check, once there is room for it to wait for readers. */
+/** The step found no room to wait for readers. It starts afresh later, with its lock and its check. */
 export class DeferredError extends StaleError {}
 
 /** Another run is working on a database that the step needs. */
 export class LockedError extends Error {}
 
-/** `before` goes in the same batch. */
+/** Runs a statement that may take hours. `before` is sent ahead of it in the same batch. */
 export function runLong(
   { sql, signal, onProgress, action }: StepContext,
   statement: string,

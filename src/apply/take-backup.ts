@@ -52,7 +52,7 @@ async function takeTail(context: StepContext, { command, plannedAt }: BackupStep
   const { access } = now;
   await whileEvicting(pool, { database, before: access, now: plannedAt }, () =>
     runLong(context, tailStatement(command, true)).catch(async (error) => {
-      // With no tail, this is still the only writable copy, and must be as it was.
+      // The tail was not saved, so this is still the only writable copy. Put it back as it was.
       await readmit(sql, pool, database, access);
       if (wasOffline) await pool.run(stopStatement(database)).catch(() => {});
       throw error;
@@ -69,7 +69,10 @@ function adviseGivingUp(error: unknown): never {
   );
 }
 
-/** The server makes the folder, so that its service account owns it. Only a sysadmin can ask it to. */
+/**
+ * Has the server make a backup's folder, so that its service account owns it. Only a sysadmin can ask for that, so for
+ * another login this machine makes the folder if it can.
+ */
 async function prepareFolder(
   { sql, connections }: StepContext,
   { store, root, relative }: BackupStep['folders'][number],

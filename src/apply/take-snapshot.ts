@@ -16,12 +16,15 @@ import { filesOf, sourceEntries, standbyEntries } from './snapshot-entries.js';
 import { whileUnused } from './snapshot-use.js';
 import { LockedError, StaleError, type StepContext } from './step-context.js';
 
-/** Long enough for a log restore to end. A full or a seed is waited for by a later attempt. */
+/**
+ * How long to wait for the databases' locks: enough for a log restore to end. Behind a full or a seed, the step is left
+ * to a later attempt.
+ */
 const LOCK_WAIT = 5 * SECOND;
 
 /**
- * Holds the lock of every database in it, so that it falls between fulls and between restores. Gives a warning if a
- * database had to be left out.
+ * Takes a snapshot under the locks of all its databases, so that no full or restore is running in it. Gives a warning
+ * if a database had to be left out.
  */
 export async function takeSnapshot(context: StepContext, step: SnapshotStep): Promise<string | undefined> {
   const server = context.connections.server(step.volume.server);

@@ -6,7 +6,10 @@ import { pathsIn } from '../../plan/verifying/read-order.js';
 import { type Reader, readSum, recordedSum, recordSums } from './checksums.js';
 import { askServers, openFiles } from './gather-evidence.js';
 
-/** One copy of a backup, and what has been learnt of it. Each question is put once. */
+/**
+ * One copy of a backup, and what has been learnt of it. `read` takes its checksums, and `ask` has a server verify it.
+ * Each runs at most once.
+ */
 interface Witness {
   evidence: Evidence;
   /** By path. */
@@ -28,7 +31,8 @@ export async function checkCopies(
 ): Promise<[Finding, ...Finding[]]> {
   const { connections, signal } = reader;
   const paths = pathsIn(backup, store);
-  // A mirror, or a file of another name, may hold the same backup in other bytes.
+  // Only copies under the same paths are compared. A mirror, or a file of another name, may hold the same backup in
+  // other bytes.
   const alike = backup.copies.flatMap((copy) =>
     copy.paths.join() === paths.join() && !copy.isMirror ? copy.store : [],
   );
@@ -63,7 +67,8 @@ export async function checkCopies(
     [...witnesses.values()].map(({ evidence }) => evidence),
     recorded,
   );
-  // A copy from before there were records need not be compared with the original again.
+  // Record the checksums of a proven copy that has none or a wrong one, so that it need not be compared with the
+  // original again.
   for (const { store: name, result, isProven } of findings) {
     const { sums: found, evidence } = await witness(name);
     if (
@@ -105,7 +110,8 @@ async function callWitness(
         return;
       }
       evidence.isRead = true;
-      // What someone has appended to a file is no damage, and must not be repaired away.
+      // A file that holds further backups gets no checksum to compare. It would look damaged, and a repair would remove
+      // what was appended.
       if (!isShared) evidence.checksum = [...sums.values()].join();
     }),
     ask: once(async () => {

@@ -18,7 +18,7 @@ export async function checkSuccessor(context: StepContext, { bases, order }: Rep
     noteDamage(context.findings, order.keeper, { store, path: paths[0] as string }, damage);
     throw new StaleError(`${path} is damaged`);
   }
-  // If the reading cannot be noted, it is only done again.
+  // A failure to note the reading is ignored, as it only means that the files are read again.
   const { isDamaged, unsettled } = await readForStep(context, order);
   if (isDamaged) throw new StaleError('a backup that replaces it is damaged');
   if (unsettled) throw keptFor(`${unsettled.path} in ${order.store}`, unsettled.detail);

@@ -13,11 +13,11 @@ export interface Reader {
   connections: Connections;
   signal: AbortSignal | undefined;
   bandwidth?: number | undefined;
-  /** The records that it has read, by store and path. */
+  /** A cache of the records of checksums that it has read, by store and path. */
   records: Map<string, Promise<Map<string, string>>>;
 }
 
-/** As a record has it. */
+/** A file's size and checksum, in the form that a record holds. */
 export function sumOf({ bytes, checksum }: Digest): string {
   return `${bytes} ${checksum}`;
 }
@@ -55,7 +55,7 @@ export async function recordedSum(
   return sums.length === 1 ? sums[0] : undefined;
 }
 
-/** A log and a full may arrive at once, and share a record. */
+/** The writes under way to each record. They take turns, as a log and a full that share a record may arrive at once. */
 const writing = new WeakMap<Store, Map<string, Promise<void>>>();
 
 /**

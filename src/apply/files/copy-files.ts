@@ -49,7 +49,10 @@ async function replaceDamaged(repair: Repair): Promise<void> {
   if (!context.findings.damaged.delete(key)) context.findings.repaired.add(key);
 }
 
-/** A damaged backup may have the only good copy of one of its stripes, so the other copy has to prove itself first. */
+/**
+ * The stripes to overwrite from the other copy. That copy is checked first, since a damaged backup may still hold the
+ * only good copy of one of its stripes.
+ */
 async function stripesToReplace({ context, reader, step, store, mends }: Repair): Promise<string[]> {
   const { backup, keeper } = mends;
   const stores = backup.copies.map((copy) => copy.store);

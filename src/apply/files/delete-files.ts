@@ -21,7 +21,8 @@ export async function deleteFiles(context: StepContext, step: DeleteStep): Promi
     try {
       await store.deleteFile(path);
     } catch (error) {
-      // The stripes before it are gone, so the next look knows the backup by this one.
+      // A lock is noted under this stripe's path. The earlier stripes are gone, so the next look knows the backup by
+      // this one.
       await waitIfLocked(context, step, path, error);
       throw error;
     }
@@ -38,7 +39,7 @@ export async function deleteFolder(
   await store.deleteFolder(step.path);
 }
 
-/** One that has to stay goes with a later purge. */
+/** Failures are ignored, as a later purge deletes a record that is left. */
 async function deleteRecords(store: Store, records: readonly string[] = []): Promise<void> {
   for (const record of records) await store.deleteFile(record).catch(() => {});
 }

@@ -12,10 +12,16 @@ import { verifyStatement } from '../../sqlserver/statements/restore-statement.js
 import { withFittingSizes } from '../../sqlserver/with-fitting-sizes.js';
 import type { Reader } from './checksums.js';
 
-/** These say that a server will never be able to check the file. Any other failure may pass. */
+/**
+ * These failures mean that the server will never be able to check the file. Any other may be temporary, and is
+ * reported.
+ */
 const CANNOT_CHECK = new Set<Failure | undefined>(['permission', 'certificate', 'newer-version']);
 
-/** Whether each file starts and ends as that backup does. `isShared`: they hold other backups too. */
+/**
+ * Checks that each file is whole by its header, and still holds the backup. `isShared` says that one holds other
+ * backups too.
+ */
 export async function openFiles(
   connections: Connections,
   { store, paths, backupSetGuid }: BaseFile,
@@ -44,7 +50,7 @@ export async function askServers(
 ): Promise<Pick<Evidence, 'isValid' | 'damage' | 'trouble'>> {
   const place = { store, files: paths.map((path) => ({ path })) };
   let trouble: string | undefined;
-  // An older server calls a newer backup malformed.
+  // Servers older than the backup are skipped, as they would call it malformed.
   for (const { name } of servers.filter((server) => server.major >= major)) {
     const media = mediaAt(connections, place, name, position);
     if (!media) continue;
@@ -54,7 +60,7 @@ export async function askServers(
         connections.server(name).run(verifyStatement(fitting, false), { long: true, signal }),
       );
       if (!verifyPassed(infos)) continue;
-      // A server reads as fast as it can, so the limit holds only on average.
+      // A server reads as fast as it can, so pause afterwards to keep to the bandwidth on average.
       const rest = bandwidth ? (SECOND * bytes) / bandwidth - (performance.now() - started) : 0;
       if (rest > 0) await sleep(rest, undefined, { signal }).catch(() => {});
       return { isValid: true };

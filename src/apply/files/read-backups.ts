@@ -17,7 +17,10 @@ function isGood({ result, isProven }: Finding): boolean {
   return result === 'sound' || (result === 'differs' && isProven);
 }
 
-/** Reads the backups of an order through, and notes which were good. Gives why that could not be noted, if so. */
+/**
+ * Reads an order's backups through, and notes on a server which were good. Gives the error if that note could not be
+ * written.
+ */
 export async function readBackups(
   { connections, signal }: { connections: Connections; signal: AbortSignal | undefined },
   order: ReadOrder,
@@ -36,7 +39,7 @@ export async function readBackups(
       if (performance.now() > stopAt) break;
     }
   } finally {
-    // What was read before a signal came need not be read again.
+    // The note is written even after an abort, so that what was read need not be read again.
     if (good.length > 0) failure = await noteReads(connections, order, good).catch((error: unknown) => error);
   }
   return failure;
@@ -58,7 +61,7 @@ interface Outcome {
   unnoted: unknown;
 }
 
-/** For a step: the damage that it finds is known to the next plan, which repairs it. */
+/** `readBackups` for a step. It adds any damage to the run's findings, so that the next plan repairs it. */
 export async function readForStep(context: StepContext, order: ReadOrder): Promise<Outcome> {
   const outcome: Omit<Outcome, 'unnoted'> = { isDamaged: false };
   let done = 0;

@@ -6,7 +6,7 @@ import { recordSums, sumOf } from './checksums.js';
 
 /**
  * Transfers files, and has each store record the checksums of those that it got. Gives the first error for each store.
- * A store drops out at its first error, unless the step mends a backup of which it has a part.
+ * A store gets no more files after an error, unless the step is a repair, where some stripes may be there already.
  */
 export async function sendFiles(context: StepContext, step: CopyStep): Promise<Map<string, Error>> {
   const { connections, signal } = context;
@@ -28,7 +28,7 @@ export async function sendFiles(context: StepContext, step: CopyStep): Promise<M
       if (digest) sums.get(name)?.set(path, sumOf(digest));
     }
   }
-  // The policy's own store holds nothing but what SQL Server wrote.
+  // No record is written to the policy's own store, which holds nothing but what SQL Server wrote.
   const keeping = [...sums].filter(([name]) => name !== step.original);
   await Promise.all(keeping.map(async ([name, found]) => recordSums(await connections.store(name), found, signal)));
   return errors;

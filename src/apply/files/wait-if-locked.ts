@@ -14,7 +14,7 @@ export async function waitIfLocked(
   if (!(error instanceof LockedFileError)) return;
   const { until, message } = error;
   const isDated = typeof until === 'number';
-  // The store's clock is nearer to this machine's than it need be to a server's.
+  // The lock's end is by the store's clock, which this machine's is more likely to match than a server's.
   const lasts = isDated ? Math.max(MINUTE, until - Date.now()) : DAY;
   try {
     const sql = connections.server(keeper);
