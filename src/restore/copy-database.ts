@@ -36,7 +36,7 @@ export async function copyDatabase(database: CatalogDatabase, route: Route, cont
   const { request, source, target, transit } = route;
   const { name } = database;
   const { region } = transit;
-  // Not a name of the store's layout, so that retention neither deletes the file nor counts on it.
+  // The file's name is not of the store's layout, so that retention neither deletes it nor counts on it.
   const file = `${safeName(name)}_${formatInstant(source.info.now).replace(/[-:]/g, '')}_copy_${shortHash(randomUUID())}.bak`;
   const [path, device] = [joinServerPath(transit.sourceRoot, file), joinServerPath(transit.targetRoot, file)];
   const part = { path: device, device, region };
@@ -65,7 +65,7 @@ export async function copyDatabase(database: CatalogDatabase, route: Route, cont
         hint: 'Copy it from its source, or use powerbak restore.',
       });
     }
-    // What the target would refuse is refused before a long backup.
+    // Rehearse the restore first, so that a refusal by the target comes before the long backup.
     const rehearsal = await restoreFrom([expectedBackup(database, source, part)], true);
     if (rehearsal?.outcome === 'refused') return { result: rehearsal, problems: [] };
     if (request.dryRun) return { backup, result: rehearsal, problems: [] };

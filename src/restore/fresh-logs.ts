@@ -1,4 +1,5 @@
-// A mistake is mostly noticed before the next log backup falls due. The restore then takes that backup itself.
+// The moment to restore to is often later than the last log backup, as mistakes are noticed soon. The restore then
+// takes the missing log backup itself.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mapLimit } from '../common/collections.js';
 import type { Problem } from '../common/problem.js';
@@ -53,14 +54,15 @@ export async function takeFreshLogs(
   const logs: FreshLogs['logs'] = new Map();
   for (const { as, source } of lacking) {
     const own = actions.filter(({ kind, database }) => kind === 'backup-log' && database === source?.database.name);
-    // In a group, the preferred replica takes it.
+    // In an availability group, the backup may be taken on another replica than the source.
     const action = own.find(({ server }) => server === source?.server.name) ?? (source?.database.replica && own[0]);
     if (action?.step.type !== 'backup') continue;
     const { server, sql = '', store, files } = action;
     const outcome = dryRun ? 'planned' : 'done';
     logs.set(as, { server, path: action.step.command.devices[0] ?? '', outcome, sql, store, files });
   }
-  // The restore refuses what it then cannot reach, and these say why.
+  // These are only warnings. The restore itself refuses a goal that it cannot reach without the log, and they explain
+  // why.
   return { logs, problems: problems.map((problem) => ({ ...problem, severity: 'warning' })) };
 }
 
@@ -76,7 +78,10 @@ function withNextLog({ source }: RestoreJob, sets: Backup<Part>[], files: Part[]
   return log ? [...sets, log] : sets;
 }
 
-/** A header keeps whole seconds, so only a log that starts in the next one is sure to hold all of this one. */
+/**
+ * The time until the source's next whole second. A header keeps whole seconds, so only a log that starts then is sure
+ * to hold every commit of the current one.
+ */
 function restOfSecond(source: RestoreJob['source']): number {
   return (SECOND - ((source?.server.info.now ?? 0) % SECOND)) % SECOND;
 }
@@ -92,13 +97,14 @@ async function lacksLog(job: RestoreJob, target: TargetServer | undefined): Prom
 
   const sets = await job.backups(new Set());
   const asItIs = planOrNot(job, sets, target);
-  // The record at a backup's last LSN is the first of the next log, and a mark may be anywhere.
+  // Whether a plan from the existing backups surely reaches the goal. It may not for a mark, which can be in any log,
+  // or for the LSN at which the last log ends, as that record is the first of the next log.
   const isSure = goal.kind === 'time' || (goal.kind === 'lsn' && (goal.stopBefore || goal.lsn < logEnd));
   if (asItIs && (isSure || asItIs.tail?.expected)) return false;
   const withLog = planOrNot(job, withNextLog(job, sets), target);
   if (!withLog?.steps.some(({ backup }) => !backup.backupSetGuid)) return false;
   if (goal.kind !== 'mark') return true;
-  // If msdb cannot say, one log too many does no harm.
+  // If msdb cannot say where the mark is, take the log anyway: one too many does no harm.
   const mark = await readLatestMark(source.server.server, source.database.name, goal.name).catch(() => logEnd);
   return mark !== null && mark >= logEnd;
 }

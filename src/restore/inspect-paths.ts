@@ -79,7 +79,7 @@ export async function inspectPaths(
   return { files, snapshots, databases };
 }
 
-/** Whether `restore` starts from it with no flag. */
+/** Whether `restore` would start from this snapshot without being given a flag. */
 function isDependable(snapshot: Backup<Part>): boolean {
   const entry = snapshotOf(snapshot)?.entry;
   return entry?.of === 'source' && hasOnlyFiles(entry);

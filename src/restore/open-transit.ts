@@ -11,7 +11,7 @@ export interface Transit {
   sourceRoot: string;
   targetRoot: string;
   region?: string;
-  /** Set where the files are only passing through. */
+  /** Set when the backups go on to a target server, and so are deleted afterwards. */
   deleteFile?(path: string): Promise<void>;
   close(): Promise<void>;
 }

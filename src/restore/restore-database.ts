@@ -97,7 +97,10 @@ async function mayRunItself(
   return false;
 }
 
-/** The target without what a cut-off restore from a standby's snapshot left, which is never gone on from. */
+/**
+ * Removes the placeholders that a cut-off restore from a standby's snapshot left, since such a restore cannot be
+ * continued. Gives the target without them; a dry run only pretends.
+ */
 async function clearWay(
   { job, problems }: DatabaseResult,
   target: TargetServer,
@@ -142,10 +145,10 @@ async function carryOut(
     result.putBack = settings;
     result.problems.push(...problems);
   };
-  // While nothing is overwritten, recovery at the end of its own log loses nothing.
+  // Undoes the tail-log backup by recovering the database. Nothing has been overwritten yet, so this loses nothing.
   const giveUp = async (error: unknown): Promise<never> => {
     if (tail && existing?.state === 'online') {
-      // This session holds the single seat.
+      // The database is single-user, and this session is the one that is in it.
       await session.run(recoveryStatement(job.as, target.info, true), { long: true });
       await openUp({ is: 'original', isTrustworthy: existing.settings.includes('trustworthy') });
     }
@@ -180,7 +183,8 @@ async function carryOut(
         continue;
       }
       isUntouched = false;
-      // What this run began from a full is its own to overwrite.
+      // If this run restored the full itself, the database holds nothing else, and may be overwritten without
+      // --replace.
       const isOurs = plan.steps[0]?.backup.type === 'full';
       plan = await replan({
         verify: false,

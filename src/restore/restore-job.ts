@@ -22,16 +22,18 @@ export interface RestoreJob {
   desired?: DesiredState | undefined;
   /** The database that the backups were taken of, if it is online on a source that answers. */
   source?: { server: TargetServer; database: CatalogDatabase } | undefined;
-  /** If so, one with no `source` is not online on any of them that answers. */
+  /** The policies' sources were asked. A job with no `source` is then not online on any of those that answered. */
   wereSourcesAsked?: boolean;
   /** The folder of its chain, as the target sees it. A tail that continues the chain is put there. */
   home?: string;
-  /** It is to become what another database is now, whatever its own log holds. */
+  /**
+   * The job is for `copy`. The target is to become what another database is now, so its own log never joins the chain.
+   */
   isCopy?: boolean;
   continueFrom?: Lsn;
   lastStop?: LastStop;
   useStandbySnapshot?: boolean;
-  /** The latest moment may be older than what cannot be read. */
+  /** Restore to the latest readable moment, even if files that cannot be read may hold later work. */
   skipUnreadable?: boolean;
   /** What cannot be read, and may hold later work than its backups do. */
   unread?: string[];

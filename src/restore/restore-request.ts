@@ -13,7 +13,7 @@ export interface Placement {
   /** The new name, in which `{database}` stands for the source's. */
   as?: string;
   leave: 'recovered' | 'standby' | 'norecovery';
-  /** Recover it with change data capture, which no header tells of. */
+  /** Keep change data capture at recovery. It has to be asked for, as no header says whether a database has it. */
   keepCdc?: boolean;
   dataFolder?: string;
   logFolder?: string;

@@ -27,7 +27,7 @@ export async function restore(
   control: RunControl = {},
 ): Promise<RestoreReport> {
   const { dryRun, staging: folder } = request;
-  // Nothing connects before it is used.
+  // `openServer` does not connect, so servers that this restore never uses cost nothing.
   const servers = [...(state?.servers.values() ?? [])].map(openServer);
   const given =
     folder === undefined ? undefined : { localRoot: resolve(folder), serverRoot: asServerSees(folder, request, state) };
@@ -47,7 +47,7 @@ export async function restore(
       ? await policyPlaces(state, policies, targetFirst, request.server)
       : await Promise.all(request.from.map((path) => givenPlace(path, request, state, targetFirst)));
 
-    // "5 minutes ago" must not move on while a log is backed up.
+    // Fixed by the first search, so that "5 minutes ago" means the same moment after a log has been backed up.
     let now: number | undefined;
     const search = async (): Promise<{ target?: TargetServer; jobs: RestoreJob[]; problems: Problem[] }> => {
       const target = server && (await readTarget(server));

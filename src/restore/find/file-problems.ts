@@ -41,7 +41,10 @@ export function isAboutUnreadFile({ code }: Problem): boolean {
   return code === 'file-unreadable' || code === 'certificate-missing';
 }
 
-/** A database seems to have no backups if none of them can be read, and then the name and the path are not at fault. */
+/**
+ * Rewords `no-full-backup` problems when some files could not be read. The backups may be among those, so the name and
+ * the path may not be at fault.
+ */
 export function withUnreadInMind(problems: Problem[]): Problem[] {
   const mayHideBackups = ({ code, severity }: Problem): boolean =>
     code === 'certificate-missing' || (code === 'file-unreadable' && severity === 'error');

@@ -23,7 +23,7 @@ export interface FoundFiles {
 export interface UnreadableFile {
   path: string;
   error: Unreadable;
-  /** As its place lists it. */
+  /** The file's entry in the listing of its place. */
   listed?: StoreFile;
 }
 
@@ -31,7 +31,7 @@ export interface BackupFinder {
   /** The places and snapshots that could not be read. */
   problems: Problem[];
   unlisted: Place[];
-  /** Of every file that was listed, each in its own place. */
+  /** The path of every file that was listed, relative to its own place. */
   paths: string[];
   /** Reads the files that `isWanted`, less those whose labels are `rejected`. No header is read twice. */
   find(isWanted: (path: string) => boolean, rejected?: ReadonlySet<string>): Promise<FoundFiles>;
@@ -61,7 +61,8 @@ export async function openFinder(
     const held = new Set<string>();
     for (const [index, place] of places.entries()) {
       const listing = listings[index];
-      // Our own files keep their unique paths from store to store, so a copy is read only if need be.
+      // powerbak's files have the same unique path in every store, so a copy is read only if no earlier store gave the
+      // file.
       const isNeeded = (path: string): boolean =>
         isWanted(path) && !held.has(path) && !rejected?.has(place.label(path));
       if (listing?.status !== 'fulfilled') continue;
@@ -105,7 +106,10 @@ export async function openFinder(
   return { paths, problems: [...problems, ...found.flatMap((each) => each.problems)], unlisted, find };
 }
 
-/** Thousands of logs may need the same certificate, and that is one fault. The server's message names the certificate. */
+/**
+ * Merges the files that need the same certificate into one entry, as there may be thousands. They are grouped by the
+ * server's message, which names the certificate.
+ */
 function oneForEachCertificate(files: UnreadableFile[]): UnreadableFile[] {
   const alike = groupBy(files, (file) => (file.error.lacksCertificate ? file.error.message : file));
   return [...alike.values()].map((some) => {

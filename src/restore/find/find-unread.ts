@@ -10,7 +10,7 @@ import type { Part } from './staging.js';
 
 interface Unread {
   unreadable: UnreadableFile[];
-  /** The database's own. */
+  /** The database's own backups that lack a stripe. */
   incomplete: BackupSet[];
   unlisted: Place[];
 }
@@ -31,7 +31,8 @@ export function findUnread(name: string, sets: Backup<Part>[], { unreadable, inc
 }
 
 function mayBeLater({ path, error, listed }: UnreadableFile, name: string, sets: Backup<Part>[]): boolean {
-  // Other files that may be sound are held against every database, and a leftover never was a backup.
+  // Only archived and broken files are judged here. A file that is unreadable for another reason may be sound, and
+  // `unreadableProblems` holds it against every database. A leftover never was a backup.
   const isJudgedByName = error === ARCHIVED || ['unfinished', 'damaged', 'not-a-backup'].includes(error.reason);
   if (!isJudgedByName || isLeftover(path)) return false;
   const isNewest = (time: number, among = sets): boolean => !among.some((set) => set.start > time);
@@ -42,15 +43,15 @@ function mayBeLater({ path, error, listed }: UnreadableFile, name: string, sets:
     const rivals = opening.type === 'log' && !own ? sets.filter((set) => set.type === 'log') : sets;
     return opening.databaseName === name && isNewest(opening.start, rivals);
   }
-  // Any program may call its files .bak, so only the name ties such a one to the database.
+  // Any program may call its files .bak, so a file that is no backup counts only if its path has the database's name.
   if (error.reason === 'not-a-backup' && !own && !listed?.path.toLowerCase().includes(name.toLowerCase())) return false;
   if (!own) return isNewest(listed?.modified ?? Number.POSITIVE_INFINITY);
-  // Backups that are planned together start in any order, so the one that counts is from a later plan.
+  // Backups that are planned together start in any order, so only one from a later plan is surely later than this file.
   const isOutdone = sets.some(
     (set) => (parseOwnPath(ownPathOf(set.files[0]?.path ?? '') ?? '')?.planned ?? set.start) > own.planned,
   );
   const folders = sets.map((set) => parseOwnPath(ownPathOf(set.files[0]?.path ?? '') ?? '')?.databaseFolder);
-  // It may be sound, and from before the database was renamed.
+  // An archived file may be sound, and lie in the folder of a name that the database had earlier.
   const isOfEarlierName = error === ARCHIVED && folders.includes(own.databaseFolder);
   return (own.databaseFolder === safeName(name) || isOfEarlierName) && !isOutdone;
 }

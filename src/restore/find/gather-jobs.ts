@@ -112,7 +112,7 @@ function sourceOf({ online }: Database<Identified>, { sources }: Context): Resto
 function misdatedOf(database: Database<Identified>, { servers }: Context): Set<string> {
   const { backups, snapshots, origin } = database;
   const source = servers.find(({ name }) => name === origin);
-  // Another server's clock is only a rough check on the source's.
+  // If the source does not answer, another server's clock stands in for its own, with a day's margin.
   const now = source?.info.now ?? (servers[0]?.info.now ?? Number.POSITIVE_INFINITY) + DAY;
   return new Set(
     [...findMisdated([...inheritedBy(database), ...backups, ...snapshots], now)].map((backup) => backup.backupSetGuid),
@@ -142,7 +142,11 @@ function declaredZone(sets: Backup<Part>[], search: Context): string | undefined
   return zones.length === 1 ? zones[0] : undefined;
 }
 
-/** A broken file counts against its own database alone. One that may be sound could make "the latest" a later moment. */
+/**
+ * The problems of the unreadable files. One that may be sound is an error when restoring to the latest moment, as it
+ * could hold later work of any database. A broken one is only a warning here: `findUnread` holds it against its own
+ * database.
+ */
 function unreadableProblems({ unreadable }: FoundFiles, request: RestoreRequest): Problem[] {
   const matters = request.goal.kind === 'latest' && !request.skipUnreadable;
   const [first, ...more] = unreadable.filter(({ error }) => error === ARCHIVED);

@@ -16,7 +16,7 @@ export interface Identified extends Evidence {
   set?: Backup<Part>;
 }
 
-/** What is known beside the files. With none of it, the files speak for themselves. */
+/** What is known apart from the files. All of it is optional, as the headers alone are enough for an inventory. */
 export interface Known {
   desired?: DesiredState | undefined;
   servers?: readonly ServerCatalog[];
@@ -39,7 +39,8 @@ export function identifyBackups(
     const row = rows.get(set.backupSetGuid);
     rows.delete(set.backupSetGuid);
     const parentFork = parentForkId && parentForkLsn ? { forkId: parentForkId, lsn: parentForkLsn } : null;
-    // msdb has the writer's own offset from UTC, which a server that reads a header may have to guess.
+    // msdb's row overrides the header. It has the writer's own offset from UTC, which a server that reads a header may
+    // have to guess.
     const origin = originOf(set.serverName, ownPathOf(path));
     return { ...set, isTail: isTailBackup(set, path), ...row, origin, header: { databaseFiles, parentFork }, set };
   });
@@ -74,7 +75,10 @@ export function hasFiles({ backups, snapshots }: Database<Identified>): boolean 
   return snapshots.length > 0 || backups.some(({ set }) => set);
 }
 
-/** What `--database-of` takes for it: the GUID of a backup that is its alone. */
+/**
+ * The value of `--database-of` that picks this database: the GUID of its newest backup file, or else of its newest
+ * snapshot.
+ */
 export function databaseOf({ backups, snapshots }: Database<Identified>): string {
   return (backups.findLast(({ set }) => set) ?? snapshots.at(-1))?.backupSetGuid ?? '';
 }

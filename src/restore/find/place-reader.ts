@@ -46,7 +46,7 @@ export function placeReader(
   };
 }
 
-/** What only a SQL Server can read, the target is asked to. */
+/** Reads a header, and asks the target server to if only a SQL Server can. */
 async function readOrAsk(place: Place, path: string, target?: TargetServer): Promise<BackupFile> {
   if (isLeftover(path)) throw leftover();
   try {
@@ -54,7 +54,8 @@ async function readOrAsk(place: Place, path: string, target?: TargetServer): Pro
   } catch (error) {
     const needsServer = error instanceof UnreadableBackupError && error.needsServer;
     if (!needsServer || !target) throw error;
-    // The file may well be sound, so it must not pass for one that the server has looked at and found useless.
+    // The file may well be sound. A plain error marks it inaccessible, where the original one would pass for the
+    // server's verdict.
     if (place.serverRoot === undefined) {
       throw new PowerbakError(
         `${error.message} ${target.name} has no path to the ${place.name}, so it cannot be asked to read the file.`,

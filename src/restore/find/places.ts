@@ -19,24 +19,27 @@ import { readLocalRecord } from './read-local-record.js';
 /** A store or folder in which backups are looked for. */
 export interface Place {
   name: string;
-  /** Of a store that the YAML declares. */
+  /** Set for a store that the YAML declares. */
   storeName?: string;
   store: Store;
-  /** The one file that was asked for, in place of all. */
+  /** Set when a single file was asked for. The place is then not listed. */
   only?: string;
   /** What a file is called in reports. */
   label(path: string): string;
   localRoot?: string;
-  /** As the target server sees it, if it does. */
+  /** The place's path as the target server sees it. Unset if the server has no path to it. */
   serverRoot?: string;
   region?: string;
-  /** Whether backups of a database are expected here. Unset, those of any are. */
+  /** Whether backups of a database are expected here. If unset, those of every database are. */
   isFor?(database: string): boolean;
   /** Reads the record of the snapshot in this folder. A policy's snapshots come from its volume instead. */
   readRecord?(folder: string): Promise<string>;
 }
 
-/** The policies that may have these databases. One that no policy has any more may still have its backups. */
+/**
+ * The policies that may have these databases. If none may, all of them: a database that has left its policy may still
+ * have backups in a store.
+ */
 export function likelyPolicies(policies: Policy[], databases: string[]): Policy[] {
   const mayClaim = (policy: Policy): boolean =>
     policy.query !== undefined || databases.some((name) => name.includes('*') || claimer(policy, false)(name));
@@ -88,7 +91,7 @@ async function storePlace(
   };
 }
 
-/** Whether a word of `--from` can only be a store's name. A folder or file of that name comes first. */
+/** Whether a value of `--from` has to be a store's name: it is not a path, and no folder or file has that name. */
 export async function isStoreName(word: string): Promise<boolean> {
   return !/[\\/:]/.test(word) && !(await stat(word).catch(() => undefined));
 }

@@ -45,7 +45,10 @@ export function unreadable(error: unknown): Unreadable {
   };
 }
 
-/** Backups can have any name, so every file is opened but these: snapshot metadata, which looks like a backup. */
+/**
+ * Whether a file is worth opening. Backups can have any name, so only two kinds are skipped: snapshot metadata, which
+ * would pass for a backup, and empty files that are not named like one.
+ */
 export function mayBeBackup(file: { path: string; bytes: number | null }): boolean {
   return !/\.bkm$/i.test(file.path) && (file.bytes !== 0 || BACKUP_NAME.test(file.path));
 }

@@ -1,7 +1,10 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { codeOf, PowerbakError } from '../../common/errors.js';
 
-/** The record beside a snapshot's folder, if the snapshot is still there. Only the server need be let into it. */
+/**
+ * Reads the record beside a snapshot's folder, if the snapshot is still there. A folder that this machine may not list
+ * counts as there, since only the server has to read it.
+ */
 export async function readLocalRecord(folder: string): Promise<string> {
   const hasFiles = await readdir(folder).then(
     (names) => names.length > 0,

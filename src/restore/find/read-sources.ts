@@ -13,7 +13,7 @@ import type { SqlServer } from '../../sqlserver/sql-server.js';
 import { readTarget, type TargetServer } from '../target-server.js';
 import type { Part } from './staging.js';
 
-/** On a bad day the source is gone, and a restore must not wait for it. */
+/** A restore waits only this long for a source, which may well be gone. */
 const PATIENCE = 5 * SECOND;
 
 /**

@@ -18,7 +18,7 @@ import type { Part } from './staging.js';
 export interface Search {
   finder: BackupFinder;
   desired: DesiredState | undefined;
-  /** The servers whose catalogs are known, and those of them whose msdb is asked too. */
+  /** `servers` are those whose catalogs were read. `sources` are the ones among them whose msdb is asked too. */
   servers: TargetServer[];
   sources: TargetServer[];
 }
@@ -32,8 +32,9 @@ export interface SearchResult extends FoundFiles {
 }
 
 /**
- * Reads the headers that can bear on some databases. Our own layout names the database in its folder, which spares
- * reading all the others, but one that was renamed has backups in several.
+ * Reads the headers that can bear on the requested databases. powerbak's layout names the database in its folder, which
+ * spares reading the others. A renamed database has backups in several folders, so the search widens while any seem to
+ * be missing.
  */
 export async function searchBackups(search: Search, request: RestoreRequest): Promise<SearchResult> {
   const { finder, desired, sources } = search;
@@ -71,7 +72,8 @@ export async function searchBackups(search: Search, request: RestoreRequest): Pr
     found = await finder.find(isWanted);
     inventory = identify();
   }
-  // What is missing may be in a folder that other databases used before and after.
+  // As a last resort, read everything. What is missing may be in the middle of a folder whose first and last files are
+  // another database's.
   if (!readsAll && (families.size === 0 || concerned(inventory).some((each) => mayBeElsewhere(each, history)))) {
     readsAll = true;
     found = await finder.find(isWanted);
@@ -98,7 +100,7 @@ function firstAndLast(paths: readonly string[]): string[] {
   });
 }
 
-/** It has a full, and no gap in its logs. */
+/** Whether the database has a full, and no gap in its logs. */
 function isWhole(database: Database<Identified>): boolean {
   const sets = setsOf(database);
   const logs = orderLogs(sets);
@@ -106,7 +108,10 @@ function isWhole(database: Database<Identified>): boolean {
   return sets.some((set) => set.type === 'full') && !hasGap;
 }
 
-/** Where msdb reaches back as far as the files do, it has named every folder. */
+/**
+ * Whether a database lacks backups that may be in a folder not yet read. They cannot be if msdb reaches back to its
+ * first full, since msdb has then named every folder.
+ */
 function mayBeElsewhere(database: Database<Identified>, history: readonly HistoryEntry[]): boolean {
   const first = database.backups[0];
   return (

@@ -105,7 +105,8 @@ function selectByBackup(
   const having = inventory.databases.filter(
     (each) => hasFiles(each) && [...each.backups, ...each.snapshots].some(isIt),
   );
-  // An old source that lives on shares its earlier backups with the database that took over.
+  // An old source that lives on shares its earlier backups with the database that took over. The old source has fewer
+  // lines, and is the one meant.
   const database = having.find((each) => each.lines.length === Math.min(...having.map(({ lines }) => lines.length)));
   if (database) return { selected: [{ name: spellingOf(database, databases[0]), database }], problems: [] };
   const message = `There is no backup with the GUID ${guid} in ${where}.`;
@@ -113,7 +114,10 @@ function selectByBackup(
   return { selected: [], problems: [{ code: 'no-full-backup', severity: 'error', message, hint }] };
 }
 
-/** Where the YAML says whose database a name is, a copy on another server is no rival, even if only it has the name now. */
+/**
+ * The databases that a name means, preferring those of the policies that claim it. A copy on another server is then no
+ * rival, even if only it has the name now.
+ */
 function declaredMeaning(
   name: string,
   isEligible: (database: Database<Identified>) => boolean,
@@ -122,7 +126,8 @@ function declaredMeaning(
   const claiming = policies.filter((policy) => policy.query || claimer(policy, false)(name));
   const isIn = (some: readonly Policy[]) => (database: Database<Identified>) =>
     isEligible(database) && some.some((policy) => isFrom(policy, database));
-  // A follower keeps the name for a database that was renamed, whatever is called so on another server.
+  // A policy that follows a database by its exact name still means it after a rename, whatever has that name on another
+  // server.
   const followers = claiming.filter(
     (policy) => policy.servers.length === 0 && claimer(policy, false)(name) === 'exact',
   );

@@ -22,10 +22,10 @@ export interface Part {
   region?: string;
   /** The store or folder that holds it, if the server reads it there. */
   root?: string;
-  /** The server that our own layout files it under. */
+  /** The name of the server's folder, if the file is in powerbak's layout. */
   serverFolder?: string;
   isArchive?: boolean;
-  /** Of a volume snapshot. `folder` is unset if the server has no path to it. */
+  /** Set for a volume snapshot. `folder` is unset if the server has no path to it. */
   snapshot?: { entry: SnapshotEntry; folder?: string };
   /** Puts it at `device`, for a file that the server cannot read where it is. */
   stage?(signal?: AbortSignal): Promise<void>;
@@ -41,10 +41,13 @@ export function isStaged(path: string): boolean {
   return path.split('/').some((name) => name.startsWith(STAGING_PREFIX));
 }
 
-/** With no folder given, an archive is converted beside the others. */
+/**
+ * Stages files in the `given` folder. With none, they are staged in their own place, which is how an archive gets
+ * converted.
+ */
 export function openStaging(given: { localRoot: string; serverRoot: string } | undefined, dryRun: boolean): Staging {
   const { name, release } = nameStagingFolder();
-  /** By root: the clearing of what earlier restores left there. */
+  /** The roots that this restore stages under, each with the promise of clearing what earlier restores left there. */
   const used = new Map<string, Promise<void>>();
 
   function partOf(place: Place, path: string, isArchive?: boolean): Part {
@@ -78,7 +81,8 @@ export function openStaging(given: { localRoot: string; serverRoot: string } | u
       await convertArchive(join(readable ?? inbox, path), join(folder, converted), { signal });
       await sharePath(join(folder, converted));
     };
-    // A script's reader stages by hand, into a folder that exists.
+    // A dry run gives a path directly under the root. Whoever runs its script stages by hand, and this run's folder
+    // will not exist.
     const device = joinServerPath(serverRoot, dryRun ? converted : `${name}/${isArchive ? converted : fetched}`);
     return { ...part, device, stage: (signal) => (staged ??= stage(signal)) };
   }
@@ -87,7 +91,7 @@ export function openStaging(given: { localRoot: string; serverRoot: string } | u
     partOf,
     async clear() {
       for (const root of used.keys()) {
-        // What is left of it is the next restore's to clear.
+        // If the folder cannot be removed, the next restore clears it.
         await rm(join(root, name), { recursive: true, force: true, maxRetries: 5 }).catch(() => {});
       }
       if (given && !dryRun) await clearAbandoned(given.localRoot);

@@ -32,7 +32,8 @@ export async function learnOffsets(
     const sets = correct(found);
     const doubtful = logsAround(sets, instant).filter((log) => log.isOffsetAssumed);
     const next = doubtful.find((log) => !tried.has(log.backupSetGuid));
-    // A dry run writes nothing, not even history. Each log is read through, so a few have to do.
+    // A dry run loads no history, as it writes nothing. A real run tries only a few logs, since each has to be read
+    // through.
     if (!next || dryRun || tried.size >= MOST_LOGS) {
       const backups: RestoreJob['backups'] = async (rejected) => correct(await job.backups(rejected));
       const isGuess = instant !== undefined && doubtful.length > 0;
@@ -58,13 +59,19 @@ export async function learnOffsets(
 
 const MOST_LOGS = 6;
 
-/** A time on the source's wall clock means the same logs and the same STOPAT at any offset. */
+/**
+ * The instant that the goal names, if it depends on the backups' offset. A time on the source's wall clock does not: it
+ * means the same logs and the same STOPAT at any offset.
+ */
 function instantAskedFor({ goal, now, clock }: RestoreJob): number | undefined {
   const moment = goal.kind === 'time' ? goal.moment : goal.kind === 'mark' ? goal.after : undefined;
   return !moment || isOnSourceClock(moment) ? undefined : instantOf(moment, clock, now, '--at');
 }
 
-/** With no instant, the newest log: the moments in reports and hints have to be right too. */
+/**
+ * The logs on either side of an instant. With no instant it is the newest log, whose offset sets the times in reports
+ * and hints.
+ */
 function logsAround(sets: Backup<Part>[], instant = Number.POSITIVE_INFINITY): Backup<Part>[] {
   const logs = sets.filter((set) => set.type === 'log');
   return [logs.find((log) => log.start >= instant), logs.findLast((log) => log.start < instant)].flatMap(

@@ -19,7 +19,10 @@ export function zoneClock(timeZone: string): SourceClock {
   return (instant) => [zoneOffset(timeZone, instant)];
 }
 
-/** The clock as `sets`, oldest first, recorded it. Between two that differ, every zone that fits both has a say. */
+/**
+ * The source's clock as `sets`, oldest first, recorded it. Between two backups with different offsets, it gives the
+ * offset of every time zone that fits both.
+ */
 export function recordedClock(sets: readonly BackupSet[]): SourceClock {
   const fitting = new Map<number, string[]>();
   return (instant) => {

@@ -29,7 +29,10 @@ export function instantOf(moment: Moment, clock: SourceClock, now: number, flag:
   });
 }
 
-/** A time with no day is today's, or last night's. One that is further back is more likely meant in another zone. */
+/**
+ * A time with no day is today's, or yesterday's if that is at most 12 hours ago. Otherwise it is refused, as it was
+ * more likely meant in another zone.
+ */
 function recentWallClock({ timeOfDay, daysAgo }: RecentMoment, offset: number, now: number, flag: string): number {
   const shown = now + offset * MINUTE;
   const today = Math.floor(shown / DAY) * DAY + timeOfDay;
@@ -77,7 +80,10 @@ export function stopTimeFor(
   return new Date(time + offset * MINUTE).toISOString().slice(0, 23);
 }
 
-/** The ends of the logs around the moment are offered by LSN, since their times may lie in that hour too. */
+/**
+ * The refusal for a moment in the hour that repeats. It offers the ends of the log by LSN, since their times may lie in
+ * that hour too.
+ */
 export function repeatedHourRefusal(stopIn: BackupSet[], time: number, offset: number): Refused {
   const [first] = stopIn;
   return new Refused({

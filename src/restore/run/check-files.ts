@@ -25,8 +25,8 @@ export function isFileFailure(error: unknown): error is PowerbakError {
 }
 
 /**
- * Has the server read each header, so that a wrong path or a missing certificate shows before anything is touched.
- * Only a server can tell which logs hold bulk-logged work, so it also returns the GUIDs of those that must stop.
+ * Has the server read each header, so that a wrong path or a missing certificate shows before anything is touched. It
+ * also gives the GUIDs of the logs that need a stop but hold bulk-logged work, which only a server can tell.
  */
 export async function checkFiles(
   plan: RestorePlan,
@@ -65,7 +65,7 @@ async function readAtServer(
   const unusable = (cause: string): UnreadableBackupError =>
     new UnreadableBackupError('damaged', `What the server reads at ${part.device} ${cause}.`, 'Use another copy.');
   let header: BackupHeader | undefined = backup;
-  // There can be thousands of logs, and all that matters of most is that they are the right ones.
+  // There can be thousands of logs. For one with no stop, a cheaper check that it is the right backup is enough.
   if (backup.type === 'log' && !command.stop) {
     if ((await readBackupSetGuid(server, { ...command.media, devices: [part.device] })) !== backup.backupSetGuid)
       header = undefined;

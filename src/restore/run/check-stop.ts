@@ -33,7 +33,7 @@ export async function checkStop(
   const logs = earlier.filter((set) => set.type === 'log');
   const isAfterChange = (set: Backup<Part> | undefined): boolean => !!set && clock(set.start).includes(offset);
   const refusal = repeatedHourRefusal(stopIn, time, offset);
-  // Otherwise the log that takes the stop holds both passes itself.
+  // If the last log before the stop is from before the clock went back, the log that takes the stop holds both passes.
   if (!isAfterChange(logs[0])) throw refusal;
   for (const set of earlier) {
     if (clearOf(set) <= firstPass) return;
@@ -41,7 +41,8 @@ export async function checkStop(
     if (set.type !== 'log' || set.firstLsn === set.lastLsn) continue;
     const lastCommit = target && (await readLastCommit(set, target));
     if (lastCommit === null) continue;
-    // With no word on its commits, only a log that began after the change is sure to end in the second pass.
+    // If the log's last commit is unknown, go by the log before it. Only if that one is from after the change does this
+    // one surely end in the second pass.
     if (lastCommit === undefined ? isAfterChange(logs[logs.indexOf(set) + 1]) : lastCommit <= wallClock) return;
     break;
   }

@@ -16,14 +16,14 @@ import type { TargetServer } from '../target-server.js';
 export async function checkTarget(job: RestoreJob, plan: RestorePlan, target: TargetServer): Promise<void> {
   if (plan.system) await checkSystem(job, plan, target);
   checkAbilities(job, plan, target);
-  // Its files stay where they are.
+  // master's files stay where they are, so there are no folders or space to check.
   if (plan.system && isMaster(job.as)) return;
   const volumes = new Map<string, { freeBytes: number; neededBytes: number }>();
   const sizeNow = (path: string): number =>
     plan.existing?.files.find((file) => file.physicalName === path)?.sizeBytes ?? 0;
   for (const [folder, files] of groupBy(plan.files, (file) => folderOf(file.physicalName))) {
     const neighbour = findFileIn(target, folder);
-    // Any other login is told that nothing exists.
+    // Only a sysadmin can check for a folder. Any other login is told that it does not exist.
     if (!neighbour && target.info.isSysadmin && (await pathKind(target.server, folder)) !== 'folder') {
       throw new Refused({
         code: 'folder-missing',

@@ -19,13 +19,15 @@ export function markWatcher(
       reportsMisses = true;
       return false;
     }
-    // That message is documented only for a restore WITH RECOVERY, so its absence proves nothing by itself.
+    // The "mark not reached" message is documented only for a restore WITH RECOVERY. Its absence means that the mark
+    // was found only if this server has given it for an earlier log.
     if (reportsMisses) return true;
     if ((await readLastStop(session, command.database)).wallClock !== undefined) return true;
     const redoLsn = (await readDatabaseNow(session, command.database))?.redoLsn;
     if (redoLsn && redoLsn < backup.lastLsn) return true;
-    // The mark is the log's last record, or is not in it. Repeating a log that was restored whole changes nothing, and
-    // with a mark that does not exist it shows whether this server would have spoken up.
+    // Either the mark is the log's last record, or it is not in the log. Restoring the log again changes nothing, so do
+    // that with a mark that does not exist. If the server now reports a miss, its earlier silence meant that it found
+    // the mark.
     const repeated = await send({ ...step, command: { ...command, moves: [], stop: { mark: NO_SUCH_MARK } } });
     return markNotReached(repeated.infos);
   };
@@ -33,7 +35,10 @@ export function markWatcher(
 
 const NO_SUCH_MARK = 'powerbak_no_such_mark';
 
-/** A file can be swapped for another backup after its header was read, and the server restores whatever fits. */
+/**
+ * Refuses to go on if the database stands short of its backups. A file can be swapped for another backup after its
+ * header was read, and the server restores whatever fits.
+ */
 export async function confirmPosition(job: RestoreJob, { steps }: RestorePlan, session: Session): Promise<void> {
   const expected = steps.findLast((step) => !step.command.stop)?.backup.lastLsn;
   const redoLsn = expected && (await readDatabaseNow(session, job.as))?.redoLsn;

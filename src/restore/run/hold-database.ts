@@ -29,7 +29,8 @@ export async function holdDatabase<T>(
     if (now?.state !== existing?.state || now?.redoLsn !== existing?.redoLsn)
       throw busy('changed while its restore was planned');
     const before = now?.state === 'online' ? now.access : undefined;
-    // An eviction outlives a failure, and travels in the tail into every database that is restored from it.
+    // Always undo the single-user mode of an eviction. It would outlive a failure, and a tail-log backup carries it
+    // into the restored database.
     const thenReadmit = (): Promise<T> =>
       work(session).finally(() => readmit(session, target.server, database, before));
     return await (before

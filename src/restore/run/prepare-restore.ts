@@ -80,7 +80,7 @@ function planAround(
     const plan = planRestore(job, sets, target);
     if (job.goal.kind === 'latest') {
       refuseToFallShort(job, plan, sets, bad);
-      // A chain that runs on into the database's own log leaves no room for doubt.
+      // If the chain runs on into the database's own tail, no unread file can hold later work.
       if (!plan.tail?.expected && attempts.tail.length === 0) refuseIfUnread(job, plan, sets);
     }
     attempts.warnings.push(...plan.chosen.orphans.map(orphanProblem), ...(plan.chosen.warnings ?? []));

@@ -10,7 +10,10 @@ import { Refused } from '../refuse.js';
 import type { Tail } from '../steps/plan-tail.js';
 import type { TargetServer } from '../target-server.js';
 
-/** Under a policy that has every new backup read back. The database is restoring by now, and the caller recovers it. */
+/**
+ * Reads the tail-log backup back, if the policy asks for that. The database is restoring by now, so on failure the
+ * caller has to recover it.
+ */
 export async function verifyTail({ parts, verify }: Tail, { server }: TargetServer): Promise<void> {
   if (!verify) return;
   const media = { devices: parts.map((part) => part.device), position: 1, region: parts[0].region };
@@ -27,7 +30,7 @@ function notSaved({ device }: Part, error: unknown): Refused {
   });
 }
 
-/** Takes the tail-log backup, and reads it back. It is not cancelled: half of it would save nothing. */
+/** Takes the tail-log backup, and reads its header. It takes no abort signal, as half a backup would save nothing. */
 export async function saveTail(
   tail: Tail,
   evict: string | undefined,

@@ -10,7 +10,9 @@ import { databaseOn, type TargetServer } from '../target-server.js';
 import { markerFor, mouldName } from './plan-snapshot.js';
 import { standbyOf } from './snapshot-obstacle.js';
 
-/** What a restore from a standby's snapshot has made on the way to `name`, and not finished with. It holds no work. */
+/**
+ * The temporary databases that an unfinished restore of `name` from a standby's snapshot has left. They hold no work.
+ */
 export async function findPlaceholders(target: TargetServer, name: string): Promise<CatalogDatabase[]> {
   if (!canCopyFiles(target.info)) return [];
   const isOwn = (database?: CatalogDatabase): database is CatalogDatabase =>
@@ -34,7 +36,10 @@ export async function removePlaceholders({ server, info }: TargetServer, found: 
   }
 }
 
-/** Where the standby had its undo file, which its files may name, if the standby is not on the target's host. */
+/**
+ * The standby's original undo path, which its copied files may still name. It is given only if the target has that
+ * folder, and neither the standby nor its files are there.
+ */
 export async function freeUndoPath(entry: SnapshotEntry, target: TargetServer): Promise<string | undefined> {
   const [file] = entry.files;
   if (entry.of !== 'standby' || !entry.undoFile || !file || standbyOf(entry, target)) return undefined;

@@ -52,12 +52,18 @@ export function mouldName(database: string): string {
   return `powerbak_placeholder_${shortHash(database.toLowerCase())}`;
 }
 
-/** The placeholder's backup. It is deleted last, so while it is there, the database beside it is only a placeholder. */
+/**
+ * The path of the placeholder's backup, which doubles as a marker. It is deleted last, so while it is there, the
+ * database beside it is only a placeholder.
+ */
 export function markerFor(primaryFile: string): string {
   return `${primaryFile}.placeholder`;
 }
 
-/** The same work as a script. `restore` is the statement that takes in a source's files. */
+/**
+ * The restore of a snapshot as a script. `restore` is the RESTORE statement for the copied files of a source's
+ * snapshot.
+ */
 export function snapshotSql({ entry, copies, placeholder }: SnapshotStart, restore: string): string {
   const copying = copies.map(copyFileStatement);
   const statements = placeholder

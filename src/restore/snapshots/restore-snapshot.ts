@@ -59,7 +59,8 @@ export async function restoreSourceSnapshot(
     isCopied = true;
     await restore();
   } catch (error) {
-    // On another connection, since that one may be what failed. A file that was in the way of a copy is not ours.
+    // Clean up on another connection, since the session may be what failed. If the copying itself failed, nothing is
+    // deleted here: a file that was in its way is not this run's.
     if (isCopied && !(await discardUnlessUsed(target.server, paths))) throw error;
     throw mayTryAnother(error) ? new SnapshotError(error) : error;
   }
@@ -81,7 +82,8 @@ export async function restoreStandbySnapshot(
     if ((await pathKind(session, path)) !== 'missing')
       throw new SnapshotError(new PowerbakError(`${path} exists already, and was kept.`, 'Run again.'));
   }
-  // The undo file may have the standby's own path, which is not this run's to claim.
+  // The undo file is left out of the note, as it may have the standby's own path, which a later clean-up must not
+  // delete.
   const noted = [...placeholder.files.map(({ path }) => path), backupFile];
   await noteCopies(session, database, noted);
   let isSwapped = false;
@@ -98,7 +100,10 @@ export async function restoreStandbySnapshot(
   await deleteFile(session, target.info, backupFile);
 }
 
-/** The files' names are this run's own, so whatever database has them is too, in any state. */
+/**
+ * Drops the placeholder and deletes the files. Their names are unique to this run, so whichever database has them may
+ * be dropped, in any state.
+ */
 async function removeAgain({ files }: Placeholder, made: string[], { server, info }: TargetServer): Promise<void> {
   const { databases } = await readCatalog(server, info);
   const own = databases.find((database) => files.some(({ path }) => path === primaryFileOf(database)));

@@ -7,7 +7,10 @@ import type { Backup } from '../../media/assemble-backups.js';
 import { parseRecord, type SnapshotEntry } from '../../snapshots/snapshot-record.js';
 import type { Part } from '../find/staging.js';
 
-/** Each database in a snapshot, as a copy-only full. `path` is the snapshot's folder, and `folder` the target's view. */
+/**
+ * Describes each database in a snapshot as a copy-only full. `path` is the snapshot's folder as reports show it, and
+ * `folder` is the same as the target sees it.
+ */
 export function snapshotBackups(record: string, path: string, folder: string | undefined): Backup<Part>[] {
   return parseRecord(record).map((entry) => ({
     ...entry,
@@ -44,7 +47,7 @@ export function splitSnapshots<F extends { path: string }>(listed: F[]): { snaps
       .flatMap(({ path }) => (path.endsWith(extension) ? path.slice(0, -extension.length) : []))
       .filter((folder) => snapshotTime(baseName(folder)) !== undefined);
   const recorded = beside('.json');
-  // One that is unfinished has only a claim.
+  // An unfinished snapshot has a `.claim` file and no record. Its files are not loose backups either.
   const folders = unique([...recorded, ...beside('.claim')]);
   const isBelow = (path: string, separator: string): boolean =>
     folders.some((each) => path.startsWith(each + separator));

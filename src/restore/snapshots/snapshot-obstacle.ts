@@ -69,7 +69,8 @@ function standbyObstacle(
       hint: `Restore on ${releaseName(entry.major)}.`,
     };
   }
-  // The copied files may name the undo file of the standby itself. While that fits them, a restore would use it up.
+  // The copied files may name the standby's own undo file. Until the standby moves on, that file fits them, and the
+  // restore could use it up.
   const standby = standbyOf(entry, target);
   if (!standby || (standby.redoLsn ?? standby.lastRestore?.lastLsn) !== entry.lastLsn) return undefined;
   return {

@@ -32,7 +32,8 @@ export function chooseMark<T extends BackupSet>(source: Source<T>, goal: MarkGoa
       hint: 'Give --after with a time before the mark.',
     });
   }
-  // Only the logs around that time can hold an earlier mark. In later ones, a clock that goes back could hide the right one.
+  // Only the logs around `after` get the AFTER clause, as only they can hold an earlier mark. In later logs, a clock
+  // that went back could make it skip the right one.
   const wallClock = after !== undefined && lead.stopIn.length > 0 ? stopTimeFor(lead, after, source) : undefined;
   return {
     steps: [...lead.steps, ...rest],
@@ -46,12 +47,13 @@ export function chooseMark<T extends BackupSet>(source: Source<T>, goal: MarkGoa
   };
 }
 
-/** An earlier run stopped at this very mark. Searching on would end at the next one of its name. */
+/** Whether an earlier run already stopped at this mark. Searching on would then end at the next mark of that name. */
 function standsAtMark(source: Source<BackupSet>, goal: MarkGoal, from: Position, after: number | undefined): boolean {
   const { lastStop, sets } = source;
   if (lastStop?.mark !== goal.name || lastStop.isBeforeMark || goal.stopBefore) return false;
   if (lastStop.wallClock !== undefined) return after === undefined || !stoppedBy(source, after - 10);
-  // With no time on record, the evidence is that it stands inside a log, and not at the end of another.
+  // msdb has no time for the stop, so go by the position: a restore that found its mark stands inside a log, and not at
+  // the end of one.
   const isInside = sets.some((set) => set.type === 'log' && set.firstLsn < from.lsn && from.lsn < set.lastLsn);
   const isAtEnd = from.dataTime !== undefined || sets.some((set) => set.lastLsn === from.lsn);
   return after === undefined && isInside && !isAtEnd;
@@ -67,12 +69,14 @@ function leadUpTo<T extends BackupSet>(
   const { name, sets } = source;
   if (from && after === undefined) return NO_STEPS;
   const spans = recoverableSpans(sets);
-  // A span of no length is mostly a full with no logs, but may be a chain whose backups all fell in one second.
+  // With no `after`, start at the newest span that has logs. A span of no length is usually a full alone, but is the
+  // fallback, as a chain's backups may all fall in one second.
   const time = after ?? (spans.findLast((span) => span.from < span.to) ?? spans.at(-1))?.from;
   const target = { time, from, isShortOfTime: time !== undefined && stoppedBy(source, time) };
   const path = chooseRestorePath(sets, target);
   if (!path.refusal) return path;
-  // A search that was cut off has looked through all that it restored.
+  // The database is past the start because an earlier search for this mark was cut off. That one found nothing, so go
+  // on from there.
   if (path.refusal === 'already-past' && source.lastStop?.mark === goal.name) return NO_STEPS;
   const problem = refusalProblem(name, sets, path, target);
   if (after === undefined) throw new Refused(problem);

@@ -18,7 +18,8 @@ export function chooseStart(job: RestoreJob, all: Backup<Part>[], target?: Targe
   if (!all.some(snapshotOf)) return chooseSteps({ ...job, sets: all }, job.goal);
   const usable = all.filter((set) => !snapshotObstacle(set, job, target));
   const best = attempt(job, all);
-  // Without the newest snapshot, "the latest" may be an older moment.
+  // Chooses from some of the backups. For the latest moment that counts only if it ends where all of them would, since
+  // leaving out a snapshot may make it an older moment.
   const within = (sets: Backup<Part>[]): Chosen | undefined => {
     const chosen = attempt(job, sets);
     return job.goal.kind === 'latest' && best && chosen?.steps.at(-1)?.lastLsn !== best.steps.at(-1)?.lastLsn

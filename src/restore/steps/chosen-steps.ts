@@ -11,13 +11,13 @@ export interface Source<T extends BackupSet> {
   latestForkId?: string | undefined;
   clock: SourceClock;
   now: number;
-  /** Of the restore that is to be continued. */
+  /** Where the restore that is to be continued was last told to stop. */
   lastStop?: LastStop;
 }
 
 export interface ChosenSteps<T extends BackupSet> extends RestorePath<T> {
-  /** For each log in `stopIn`. */
+  /** The stop clause for a log in `stopIn`. */
   stopFor?(log: T): RestoreCommand['stop'];
-  /** Of a goal that is a moment. */
+  /** The instant to stop at, if the goal is a time. */
   time?: number;
 }

@@ -35,7 +35,8 @@ export function decideStart(
   if (isRestoring && placement.continue) {
     const lsn = existing.redoLsn ?? (existing.state === 'standby' ? existing.lastRestore?.lastLsn : null);
     const forkId = existing.redoForkId ?? existing.lastRestore?.forkId;
-    // It was cut off inside its full. Without REPLACE, the server still refuses to overwrite another database.
+    // With no position, the database was cut off during its full, so start afresh. Without REPLACE, the server still
+    // refuses to overwrite an unrelated database.
     if (!lsn) return { mayReplace };
     const isRelated = (set: BackupSet): boolean =>
       set.recoveryForkId === forkId ||
@@ -67,7 +68,7 @@ export function decideStart(
   });
 }
 
-/** With no database to look at, the flags are taken at their word. */
+/** The start when there is no database to look at: `--replace` and the LSN to continue from are believed as given. */
 export function assumedStart({ placement, as, continueFrom: lsn }: RestoreJob, sets: readonly BackupSet[]): Start {
   const mayReplace = placement.replace.some((name) => name.toLowerCase() === as.toLowerCase());
   if (lsn === undefined) return { mayReplace };

@@ -26,7 +26,8 @@ export function refuseToFallShort(job: RestoreJob, plan: RestorePlan, sets: Back
     });
   }
   const orphan = chosen.orphans.at(-1);
-  // Its full may be the very file that cannot be read.
+  // --skip-unreadable also accepts a differential without its full, since that full may be the file that cannot be
+  // read.
   if (!orphan || job.skipUnreadable) return;
   const problem = orphanProblem(orphan);
   throw new Refused({ ...problem, hint: `${problem.hint} Or accept the loss with ${flagsToEndAt(sets, last, from)}` });

@@ -5,7 +5,10 @@ import type { RestoreJob } from '../restore-job.js';
 import { databaseOn, isSameName, type TargetServer } from '../target-server.js';
 import { isMaster, isOverSystem } from './system-database.js';
 
-/** Undefined where nothing is known of the target, and nothing calls for a move. */
+/**
+ * Where the restored files go. Undefined if they stay at the backup's own paths: for master, or when there is no target
+ * and nothing calls for a move.
+ */
 export function layOutFiles(
   job: RestoreJob,
   target: TargetServer | undefined,
@@ -21,11 +24,11 @@ export function layOutFiles(
     logFolder,
   });
   if (!isFromSnapshot) return layout;
-  // A snapshot's files are copied before the restore can object, so their names are ones that nothing has.
+  // A snapshot's files are copied before RESTORE can refuse to overwrite anything, so they get random names.
   return { ...layout, stem: `${layout.stem}-${randomBytes(4).toString('hex')}`, keepsNames: false };
 }
 
-/** Under a new name it is a scratch copy, unless it takes the place of a database that was none. */
+/** A restore under a new name makes a scratch copy, unless it replaces a database that was not one. */
 function purposeOf({ name, as }: RestoreJob, target: TargetServer | undefined): Purpose {
   const existing = target && databaseOn(target, as);
   return isSameName(target, name, as) || (existing && !scratchPurposeOf(existing)) ? 'restore' : scratchOf(name);

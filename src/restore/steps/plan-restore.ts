@@ -31,12 +31,12 @@ import { isOverSystem, type SystemSteps, systemStart, systemSteps } from './syst
 export interface Step {
   backup: Backup<Part>;
   command: RestoreCommand;
-  /** It follows a log that may already have met the stop. */
+  /** An earlier log may already have reached the stop, so a script runs this step only if none has. */
   isSpare: boolean;
-  /** For a file that its header did not tell of. */
+  /** Used to place a file that the restore meets and the header did not list. */
   layout?: FileLayout;
   snapshot?: SnapshotStart;
-  /** It is the whole restore of a system database, the recovery included. */
+  /** This one statement restores and recovers a system database. */
   isWhole?: boolean;
 }
 
@@ -48,7 +48,10 @@ export interface RestorePlan {
   continues: boolean;
   /** Where a database that is continued stands. */
   from?: Position;
-  /** Goes in one batch with the first statement that needs the database. */
+  /**
+   * The statement that disconnects other sessions. It goes in one batch with the first statement that needs the
+   * database.
+   */
   evict?: string;
   tail?: Tail;
   steps: Step[];
@@ -58,7 +61,7 @@ export interface RestorePlan {
   /** What the database ends up with, at their paths on the target. */
   files: DatabaseFile[];
   system?: SystemSteps;
-  /** Of a scratch copy: the policy whose pattern matches it, and passes it over. */
+  /** For a scratch copy: the policy whose pattern matches its name, but which will not back it up. */
   scratchUnder?: string | undefined;
 }
 
@@ -111,7 +114,8 @@ function planFrom(start: Start, job: RestoreJob, sets: Backup<Part>[], target?: 
   const claimed = target && policyOn(job.desired, target, job.as);
   const isOpen = existing?.state === 'online' || existing?.state === 'standby';
   const role = chooseRole(job, sets, target);
-  // Losing it cannot be undone, and no header says whether there is any. With no server, the edition is unknown too.
+  // Change data capture is kept unless this is a plain copy, since losing it cannot be undone and no header says
+  // whether there is any. With no target it is kept only on request, as the edition may not support it.
   const keepsCdc = (!!target && role.is !== 'copy') || !!job.placement.keepCdc || !!existing?.settings.includes('cdc');
   const finishes = {
     recovered: recoveryStatement(job.as, target?.info, keepsCdc),

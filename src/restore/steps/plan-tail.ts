@@ -15,7 +15,7 @@ import { expectedLog } from './expected-log.js';
 
 /** The log backup that saves a database's latest work before it is overwritten. */
 export interface Tail {
-  /** More than one only where a URL would not hold it. */
+  /** Its files. There is more than one only where a single URL would not hold it. */
   parts: [Part, ...Part[]];
   sql: string;
   /** The policy has every new backup read back. */
@@ -35,7 +35,7 @@ export function planTail(
   const { info } = target;
   const isOwnLog = existing.name === job.name && !job.isCopy && !job.isOnOtherLine?.(existing);
   const expected = isOwnLog ? expectedLog(info, existing, sets) : undefined;
-  // Another database's log would only confuse the chain in the store.
+  // The tail goes beside the chain only if it continues that chain. Another database's log would confuse it.
   const home = expected && !job.placement.tailFolder ? job.home : undefined;
   const neighbour = sets.findLast((set) => !set.isSnapshot)?.files[0];
   const inLayout = home !== undefined && neighbour?.serverFolder !== undefined;
@@ -80,7 +80,7 @@ export function planTail(
   };
 }
 
-/** That of the declared bucket in which a URL lies. */
+/** The region of the declared S3 store that a URL lies in. */
 function regionAt(desired: DesiredState | undefined, server: string, url: string): string | undefined {
   for (const store of desired?.stores.values() ?? []) {
     const root = storePathFor(store, server)?.replace(/\/*$/, '/');

@@ -96,7 +96,10 @@ function nearestMoments(sets: readonly BackupSet[], { nearest }: Refusal<BackupS
     : ` The nearest that can be restored: ${moments.map((at) => `--at ${at}`).join(' or ')}`;
 }
 
-/** What a fresh restore can reach says nothing of one that is under way. */
+/**
+ * The hint for a restore that is being continued. The nearest moments of a fresh restore may be out of its reach, so it
+ * offers other ways on.
+ */
 function waysOnFrom(
   from: Position,
   sets: readonly BackupSet[],
@@ -108,7 +111,10 @@ function waysOnFrom(
   return `${again} To go only as far as it can, and accept the loss: ${flagsToEndAt(sets, reachable.at(-1), from)}`;
 }
 
-/** The flags that end a restore with `last`, or with no step where it stands: a moment, if one is known to do that. */
+/**
+ * The flags that end a restore with `last`, or where it stands if there is no `last`. That is `--at` if a moment leads
+ * exactly there, and `--lsn` otherwise.
+ */
 export function flagsToEndAt(sets: readonly BackupSet[], last: BackupSet | undefined, from?: Position): string {
   const lsn = last?.lastLsn ?? from?.lsn;
   const end = last ?? sets.findLast((set) => set.lastLsn === lsn);

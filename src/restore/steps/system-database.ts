@@ -15,7 +15,7 @@ export interface SystemSteps {
   after: string[];
 }
 
-/** Under another name, one is restored like any database. */
+/** Whether the restore would overwrite a system database. Under another name, one is restored like any database. */
 export function isOverSystem({ as }: RestoreJob, target: TargetServer | undefined): boolean {
   return target ? !!databaseOn(target, as)?.isSystem : isSystemName(as);
 }
@@ -40,7 +40,10 @@ export function systemStart(job: RestoreJob, target: TargetServer | undefined): 
   return { mayReplace: true };
 }
 
-/** Nobody is disconnected: Agent would come straight back, and could take the single seat. */
+/**
+ * Refuses a system database that has sessions in it. They are not disconnected, as Agent would come straight back and
+ * could take the only connection.
+ */
 export function refuseIfInUse({ name, readers }: CatalogDatabase, server: string): void {
   if (readers === 0) return;
   throw new Refused({
