@@ -76,7 +76,10 @@ export function keepUnseenDatabases(status: EstateStatus, before: EstateStatus):
   return judged({ ...status, databases: [...unseen, ...status.databases] });
 }
 
-/** One problem tells of the cause, in place of one for each objective. */
+/**
+ * Makes an objective unknown. It is marked as reported, so that one problem tells of the cause in place of one for each
+ * objective.
+ */
 function outOfSight(objective: Objective, evidence: string): Objective {
   return { ...objective, verdict: 'unknown', evidence, metUntil: null, isReported: true };
 }

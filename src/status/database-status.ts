@@ -39,9 +39,9 @@ export interface DatabaseStatus {
   /** How much would be lost if the source went now. Null if nothing can be restored. */
   atRisk: number | null;
   recoveryWindow: number | null;
-  /** The moments that its name restores it to. */
+  /** The moments that `restore` can reach by the database's name. */
   spans: Span[];
-  /** Those at which its name was another database's, and what `restore --database-of` takes to reach them. */
+  /** The moments at which its name belonged to another database, and the value of `--database-of` that reaches them. */
   underEarlierName: { spans: Span[]; databaseOf: string } | null;
   /** The restorable fulls and differentials, and the snapshots, oldest first. */
   bases: { type: 'full' | 'differential' | 'snapshot'; at: number; bytes: number }[];
@@ -59,7 +59,10 @@ export function conclude(
   return { objectives, verdict, protected: verdict === 'met', missed };
 }
 
-/** No server vouches for this machine's clock, so it proves nothing late. */
+/**
+ * Turns a missed objective into an unknown one, for when no server answers. Ages then rest on this machine's clock,
+ * which may be wrong.
+ */
 function byLocalClock(judged: Objective): Objective {
   return judged.verdict === 'missed' && judged.kind !== 'restorable' ? { ...judged, verdict: 'unknown' } : judged;
 }
@@ -83,7 +86,7 @@ export function databaseStatus(draft: Draft, db: ManagedDatabase, errors: Map<st
     ...standbys.map((each) => each.objective),
     ...judgeDrills(draft, db),
     ...judgeReading(draft, db),
-    // What the plan cannot get round stands in the way of something that is declared.
+    // Each error of the plan counts as a missed objective, as it stands in the way of something that is declared.
     ...unique(own.map((problem) => problem.code)).map((code) =>
       objective({
         kind: 'problem',

@@ -25,7 +25,7 @@ export interface EstateStatus {
   verdict: Verdict;
   /** When the servers were read, by the clock of one of them. Null if none answered. */
   observedAt: number | null;
-  /** Those of whole policies. */
+  /** The objectives of whole policies. Each database has its own in `databases`. */
   objectives: Objective[];
   /** Worst first, then by name. */
   databases: DatabaseStatus[];
@@ -51,8 +51,8 @@ export interface EstateStatus {
 const BY_NAME = new Intl.Collator('en', { numeric: true });
 
 /**
- * `planned` are the problems of a plan that was made from the same look, if there is one. `surveyedAt` is given for a
- * look that has read what lost sources left, and is the time by this machine's clock. Their databases are then listed.
+ * Judges the estate. `planned` are the problems of a plan from the same look, if one was made. `surveyedAt`, by this
+ * machine's clock, is given if the look read the backups of lost sources, whose databases are then listed too.
  */
 export function estateStatus(
   desired: DesiredState,
@@ -108,7 +108,10 @@ export function estateStatus(
   };
 }
 
-/** Those of a server that answers are among its orphans already. */
+/**
+ * Lost databases as orphans. Only those of unreachable servers are given, as `findOrphans` has those of the servers
+ * that answer.
+ */
 function leftBy(dbs: ManagedDatabase[], reason: 'gone' | 'stopped') {
   return dbs.flatMap(({ lost, server, name, descent }) => {
     const backups = descent?.backups.filter(({ places }) => places.some(({ owned }) => owned)) ?? [];
@@ -118,7 +121,10 @@ function leftBy(dbs: ManagedDatabase[], reason: 'gone' | 'stopped') {
   });
 }
 
-/** The planner knows no lost database, and takes a name that matches only those for a typo. */
+/**
+ * Drops the plan's `nothing-selected` error if the names match lost databases. The planner does not know those, and
+ * takes the names for typos.
+ */
 function withoutFound(
   problems: Problem[],
   { only }: Scope,
@@ -130,7 +136,7 @@ function withoutFound(
   return problems.filter(({ code, severity }) => code !== 'nothing-selected' || severity !== 'error');
 }
 
-/** Of some databases, by `databaseKey`, from a look that may have seen no others. */
+/** The statuses of some databases, by `databaseKey`, from a look that may have seen no others. */
 export function databaseStatuses(
   desired: DesiredState,
   observed: ObservedState,
@@ -145,7 +151,7 @@ export function databaseStatuses(
   );
 }
 
-/** With a newer status for some of its databases. */
+/** The estate's status, with newer ones in place of those of some of its databases. */
 export function withDatabases(status: EstateStatus, newer: DatabaseStatus[], observedAt?: number): EstateStatus {
   const keys = new Set(newer.map(({ key }) => key));
   const databases = worstFirst([...status.databases.filter(({ key }) => !keys.has(key)), ...newer]);

@@ -17,7 +17,7 @@ export interface Explanation {
   database: string;
   /** No server shows it. */
   isLost: boolean;
-  /** Someone else's restore has none. */
+  /** Undefined for a database that is only someone else's restore, and so is not judged. */
   status: DatabaseStatus | undefined;
   /** By store, oldest first. */
   backups: {
@@ -31,7 +31,10 @@ export interface Explanation {
   }[];
 }
 
-/** `observed` has read what lost sources left, `plan` was made from it, and `localTime` is by this machine's clock. */
+/**
+ * Says why each backup of the matching databases is kept or not. `observed` must include the backups of lost sources,
+ * `plan` must be made from it, and `localTime` is by this machine's clock.
+ */
 export function explainRetention(
   desired: DesiredState,
   { observed, plan }: { observed: ObservedState; plan: Plan },

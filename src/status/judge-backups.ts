@@ -34,7 +34,10 @@ export function whatIsUnread(draft: Draft, db: ManagedDatabase): string | undefi
 
 const unreadFolders = new WeakMap<ObservedStore, Set<string | undefined>>();
 
-/** With no msdb to say what a file holds, its folder is all that ties it to a database. */
+/**
+ * Whether the database's folder has a file that cannot be read. With no msdb to say what a file holds, the folder is
+ * all that ties it to a database.
+ */
 function hasUnreadFile({ observed }: Draft, { policy, name }: ManagedDatabase): boolean {
   return storesOf(policy).some((storeName) => {
     const store = observed.stores.get(storeName);
@@ -49,7 +52,7 @@ function hasUnreadFile({ observed }: Draft, { policy, name }: ManagedDatabase): 
   });
 }
 
-/** That it can be restored at all, that it is there to be backed up, and each declared age. */
+/** Judges that the database can be restored at all, that it is there to be backed up, and each declared age. */
 export function judgeBackups(draft: Draft, db: ManagedDatabase, restorable: Restorable): Objective[] {
   const unread = whatIsUnread(draft, db);
   const orUnknown = (judged: Objective): Objective =>
@@ -83,7 +86,10 @@ function judgeChain(draft: Draft, db: ManagedDatabase, { newest }: Restorable): 
   });
 }
 
-/** Only where something is wrong: nobody declares that a database is to be online. */
+/**
+ * Gives an objective only if the database cannot be backed up. No policy declares that it is to be online, so there is
+ * none to meet.
+ */
 function judgeAccess({ observed }: Draft, db: ManagedDatabase): Objective[] {
   const { source, lost, server, policy } = db;
   if (lost === 'unreachable') {
@@ -139,7 +145,10 @@ function judgeAges(db: ManagedDatabase, { bases, newest }: Restorable): Objectiv
   return ages.length > 0 ? ages : judgeArrivals(db, newest as number);
 }
 
-/** With no age declared, a standby's `maxLag` stands in for one. Failing that, another tool's own rhythm does. */
+/**
+ * Judges the newest backup's age where the policy declares none. A standby's `maxLag` makes that needless. For a
+ * followed database, the limit comes from the gaps between the other tool's recent backups.
+ */
 function judgeArrivals(db: ManagedDatabase, newest: number): Objective[] {
   const { policy, now, source } = db;
   if (policy.standbys.some(({ maxLag }) => maxLag !== undefined) && !source?.database.isSystem) return [];

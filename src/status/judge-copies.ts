@@ -10,7 +10,7 @@ import { nothingPlanned, retentionByStore, type StoreRetention } from '../plan/r
 import { describeFirst, describeHoles, holesIn } from './judge-window.js';
 import { notKnown, type Objective, objective } from './objective.js';
 
-/** That each copy and mirror holds what it should, and got it in time. */
+/** Judges that each copy and mirror holds what it should, and got it in time. */
 export function judgeCopies(draft: Draft, db: ManagedDatabase): Objective[] {
   if (storesOf(db.policy).length === 1) return [];
   return retentionByStore(draft, db, nothingPlanned())
@@ -43,7 +43,8 @@ function judgeCopy(draft: Draft, db: ManagedDatabase, { store, lacking, retentio
   }
   if (held.length === 0 && first) return missed('holds nothing yet');
 
-  // Where it keeps more than the policy's own store does, nothing else can show that a part of that is gone.
+  // A copy with a longer window than the policy's is checked for holes in the older part. No other store has those
+  // backups, so `lacking` cannot show their loss.
   const isLonger =
     retention && retention.recoveryWindow > (policy.retention?.recoveryWindow ?? Number.POSITIVE_INFINITY);
   if (isLonger && isTaken('full') && isTaken('log')) {
@@ -69,7 +70,10 @@ function judgeCopy(draft: Draft, db: ManagedDatabase, { store, lacking, retentio
   });
 }
 
-/** A log is due within the hour. A full may take many hours to send. */
+/**
+ * How long a backup may take to reach a copy with no `maxLag`: its own interval, but at least an hour, and for a full
+ * or differential at most a day.
+ */
 function usualLag(db: ManagedDatabase, { type }: Backup): number {
   const interval = intervalsOf(db)[type];
   return type === 'log' ? Math.max(HOUR, interval ?? 0) : Math.max(HOUR, Math.min(DAY, interval ?? DAY));

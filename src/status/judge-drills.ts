@@ -24,7 +24,7 @@ export function drillStatus(draft: Draft, db: ManagedDatabase): DrillStatus | nu
   };
 }
 
-/** That a drill has passed lately, and so has DBCC CHECKDB on each standby that declares it. */
+/** Judges that a drill has passed lately, and so has DBCC CHECKDB on each standby that declares it. */
 export function judgeDrills(draft: Draft, db: ManagedDatabase): Objective[] {
   if (isSystemDatabase(db)) return [];
   const { drills, standbys } = db.policy;
@@ -57,6 +57,6 @@ function judgeNote(note: CheckNote | undefined, what: string, every: number, now
   if (note?.error)
     return { verdict: 'missed', evidence: `its last ${what} failed`, evidenceAt: note.at, isReported: true };
   if (!note?.passed) return { verdict: 'missed', evidence: `no ${what} has passed` };
-  // It is begun only once it falls due, and may take hours.
+  // The limit is half as long again, since a drill or check starts only once it is due, and may take hours.
   return judgeAge({ what: `the last ${what} that passed`, at: note.passed.at, limit: every * 1.5, now });
 }

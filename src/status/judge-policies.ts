@@ -7,7 +7,10 @@ import { isUsableStore } from '../plan/backups/backup-settings.js';
 import type { Draft } from '../plan/draft.js';
 import { notKnown, type Objective, objective } from './objective.js';
 
-/** That each policy has databases to protect. One that cannot be asked has none in the list, which must not look well. */
+/**
+ * Judges that each policy has databases to protect. A policy whose server cannot be asked lists none, and would
+ * otherwise look healthy.
+ */
 export function judgePolicies(draft: Draft, dbs: readonly ManagedDatabase[]): Objective[] {
   const { desired, observed, options } = draft;
   if (desired.policies.size === 0)

@@ -6,7 +6,7 @@ import { noteKeeper } from '../plan/retention/grace.js';
 import { readTimes } from '../plan/verifying/plan-reading.js';
 import { judgeAge, notKnown, type Objective, objective } from './objective.js';
 
-/** That no file in any of its stores has gone unread for longer than `verify.every`. */
+/** Judges that no file in any of the database's stores has gone unread for longer than `verify.every`. */
 export function judgeReading(draft: Draft, db: ManagedDatabase): Objective[] {
   const limit = db.policy.verify?.every;
   if (limit === undefined) return [];

@@ -41,11 +41,12 @@ export function describeFirst([first, ...more]: readonly Span[]): string {
   return `${formatInstant(first?.from ?? 0)} to ${formatInstant(first?.to ?? 0)}${others}`;
 }
 
-/** The stretches since `from` that no span covers, and that are longer than the policy lets work go unsaved. */
+/** The periods since `from` that no span covers, and that are longer than the policy lets work go unsaved. */
 export function holesIn(db: ManagedDatabase, spans: readonly Span[], from: number): Span[] {
   const { log, diff } = intervalsOf(db);
   const hasLogs = db.source ? !!log && !db.policy.options.copyOnly : db.current.some(({ type }) => type === 'log');
-  // Without logs only the backups' own moments can be restored, so one of them may be late before it is a hole.
+  // Without logs, only the backups' own moments can be restored. A gap is then a hole only beyond two intervals, so
+  // that one late backup is none.
   const allowed = (withLogs: boolean): number => (withLogs ? (log ?? HOUR) : 2 * (diff ?? fullInterval(db)));
   const logsFrom = endOfExcuse(db)?.start ?? Number.NEGATIVE_INFINITY;
   const holes: Span[] = [];
@@ -58,7 +59,10 @@ export function holesIn(db: ManagedDatabase, spans: readonly Span[], from: numbe
   return holes;
 }
 
-/** Nothing says when a restore or a failover came, so the time around it cannot be named. No backup is missing there. */
+/**
+ * Whether a hole is only the time around a restore or a failover. Nothing records when the new fork began, so those
+ * moments cannot be restored although no backup is missing.
+ */
 function isChangeOfFork({ backups, lineage }: ManagedDatabase, { from, to }: Span): boolean {
   const before = backups.findLast((backup) => startOf(backup) <= from);
   const after = backups.find((backup) => startOf(backup) > from);
@@ -68,8 +72,8 @@ function isChangeOfFork({ backups, lineage }: ManagedDatabase, { from, to }: Spa
 }
 
 /**
- * The first moment that could be owed. That a database has no older backups is no evidence that it never had any, so
- * this is its first backup only if that is provably its first. Otherwise it is when the database came to be.
+ * The earliest moment that the recovery window has to cover. Older backups may have been lost, so this is the oldest
+ * known backup only if that is provably the first. Otherwise it is when the database was created.
  */
 function firstOwed(draft: Draft, db: ManagedDatabase): number {
   const isOwn = (backup: Backup): boolean => (db.source ? isOwnBackup(backup) : !db.inherited?.has(backup));
@@ -90,7 +94,10 @@ function goesOnFromInherited({ inherited = new Set() }: ManagedDatabase, { type,
   return type === 'log' && [...inherited].some(({ lastLsn }) => firstLsn <= lastLsn);
 }
 
-/** A full names the one before it: none at all, another tool's, or one of the database that this was made from. */
+/**
+ * Whether no full of our own came before this one. Each full names the previous one, so that must be none at all,
+ * another tool's, or one of the database that this was made from.
+ */
 function isFirstFull(draft: Draft, db: ManagedDatabase, full: Backup, isOwn: (backup: Backup) => boolean): boolean {
   const { databaseBackupLsn } = full;
   if (databaseBackupLsn === 0n && !full.isCopyOnly) return true;

@@ -30,10 +30,10 @@ export interface ListedBackup {
   finish: number;
   utcOffsetMinutes: number;
   bytes: number;
-  /** Those that hold it whole. */
+  /** The stores that hold it whole. */
   stores: string[];
   faults: { store: string; kind: Fault['kind'] }[];
-  /** In the first of those, in stripe order. */
+  /** Its paths in stripe order, in the first store that holds it whole, or else in the first that has any of it. */
   files: string[];
 }
 
@@ -82,7 +82,10 @@ export function databasesNamed(
   );
 }
 
-/** Every backup that has a file in one of the stores. `observed` must give each of those by itself. */
+/**
+ * Lists every backup that has a file in one of the stores. `observed` must have no stretches for the requested
+ * databases.
+ */
 export function listBackups(desired: DesiredState, observed: ObservedState, request: ListRequest): BackupList {
   const problems: Problem[] = [];
   const isHeld = ({ places }: Backup): boolean => places.some(({ store }) => request.stores.includes(store));
@@ -93,7 +96,8 @@ export function listBackups(desired: DesiredState, observed: ObservedState, requ
     }),
     ({ file }) => file.path,
   );
-  // An old source that lives on shares its earlier backups with the database that took over.
+  // Each backup is listed once, although an old source that lives on shares its earlier ones with the database that
+  // took over.
   const shown = new Set<Backup>();
   const databases = databasesNamed(desired, observed, request.databases).flatMap((descent) => {
     const held = descent.backups.filter((backup) => isHeld(backup) && !shown.has(backup));
@@ -161,7 +165,7 @@ function listed(
   });
   const whole = places.filter(({ fault }) => !fault);
   const { files = [], setCount = 1 } = whole[0] ?? places[0] ?? {};
-  // A file that gives no header is known by its path, which is the same in every store.
+  // A copy whose header cannot be read is matched by its path, which is the same in every store, and listed as a fault.
   for (const { store, kind } of isOwnPath(files[0]?.path ?? '')
     ? files.flatMap(({ path }) => strays.get(path) ?? [])
     : [])
@@ -177,7 +181,7 @@ function listed(
   };
 }
 
-/** Another tool's file that gives no header may be of any database. */
+/** Whether a stray file may belong to a listed database. One outside powerbak's layout may be of any. */
 function mayConcern({ file }: Stray, only: readonly string[], folders: ReadonlySet<string>): boolean {
   const own = parseOwnPath(file.path);
   return !own || folders.has(own.databaseFolder) || inScope({ only }, own.serverFolder, own.databaseFolder);

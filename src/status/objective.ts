@@ -48,7 +48,7 @@ export function notKnown(kind: Objective['kind'], evidence: string, target: stri
 }
 
 interface Age {
-  /** `the last log backup` */
+  /** The subject of the evidence, such as `the last log backup`. */
   what: string;
   /** Undefined if there is none. */
   at: number | undefined;

@@ -26,7 +26,10 @@ export function volumeStatuses({ desired, observed }: Draft): VolumeStatus[] {
   });
 }
 
-/** A snapshot waits for fulls and restores, so it is not late at once. A new database waits for the next one. */
+/**
+ * Judges the age of the database's last snapshot. There is some grace, as a snapshot waits for fulls and restores. A
+ * new database is not late before the next one is due.
+ */
 export function judgeSnapshots(draft: Draft, db: ManagedDatabase): Objective[] {
   const { policy, snapshots, source, now } = db;
   const declared = policy.snapshots;
@@ -36,7 +39,7 @@ export function judgeSnapshots(draft: Draft, db: ManagedDatabase): Objective[] {
   const dated = volume.snapshots.filter((each) => isHeld(each) && !isInFuture(each.time, now));
   const names = new Set(snapshots.map(({ snapshot }) => snapshot?.name));
   const own = dated.findLast(({ name }) => names.has(name));
-  // The volume's own last snapshot excuses only a database that came after it.
+  // A database that is in no snapshot yet goes by the volume's last one, but only if it was created after that.
   const isNewer = (time: number): boolean => !snapshots.length && (source?.database.createdAt ?? 0) >= time - SECOND;
   const last = own ?? dated.findLast(({ time }) => isNewer(time));
   if (!last) return [objective({ kind: 'snapshot', verdict: 'missed', evidence: 'no snapshot yet' })];

@@ -80,7 +80,7 @@ function judgeStandby(
   }
   if (!following || !route) {
     const isSeeding = state === 'restoring' && dataTime === null;
-    // The plan says nothing of a standby whose source is lost or not online.
+    // Say why here, as the plan reports nothing for a standby whose source is lost or not online.
     const blocked = standby.standing.kind === 'blocked' && `does not follow it (${standby.standing.problem.code})`;
     const harm = state === 'online' ? 'is writable, so it takes no more logs' : blocked || 'needs repair';
     const trouble = state === 'absent' ? 'does not exist' : isSeeding ? 'is not seeded yet' : harm;
@@ -110,6 +110,6 @@ function timeLeftToReaders({ quietHours, evictReadersAfter }: Standby): number {
   if (evictReadersAfter === 'never') return DAY;
   if (!quietHours) return 0;
   const minutes = (quietHours.to - quietHours.from + 1440) % 1440;
-  // One that lasts all day runs on into the next day that has it.
+  // A window of 24 hours can run on through consecutive days, so allow for all the days that have it.
   return minutes > 0 ? minutes * MINUTE : quietHours.days.length * DAY;
 }

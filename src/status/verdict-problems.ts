@@ -44,7 +44,8 @@ export function verdictProblems(
   );
   // A drill's step fails under the name of its scratch database, on the drill's server.
   const failed = new Set(reported.flatMap(({ severity, database }) => (severity === 'error' && database) || []));
-  // Should the plan have said nothing after all, the objective must speak for itself.
+  // An objective that is marked as reported is left out only if something was in fact reported, so that it cannot go
+  // unmentioned.
   const isAnyReported = reported.some(({ severity, objective }) => severity === 'error' || objective !== undefined);
   const isOpen = ({ verdict, isReported }: Objective): boolean => verdict !== 'met' && !(isReported && isAnyReported);
   const ofDatabases = status.databases.flatMap((each) => {
@@ -68,7 +69,7 @@ export function withProblems(status: EstateStatus, problems: Problem[]): EstateS
   return { ...status, problems, verdict: estateVerdict({ ...status, problems }) };
 }
 
-/** Those that count in the verdict. `of` is absent for an objective of a whole policy. */
+/** The unmet objectives that count in the verdict. `of` is absent for an objective of a whole policy. */
 export function unmetObjectives(status: EstateStatus): { objective: Objective; of?: DatabaseStatus }[] {
   const isUnmet = ({ verdict }: Objective): boolean => verdict !== 'met';
   return [
@@ -79,7 +80,7 @@ export function unmetObjectives(status: EstateStatus): { objective: Objective; o
   ];
 }
 
-/** `log`, `copy offsite` */
+/** An objective's name in reports, such as `log` or `copy offsite`. */
 export function objectiveName({ kind, target }: Objective): string {
   return target ? `${kind} ${target}` : kind;
 }
