@@ -92,7 +92,9 @@ export interface Action {
   urgency: number;
   /** It waits for `dependsOn`, but runs however they end. */
   evenAfterFailure?: boolean;
-  /** It rests on what earlier steps will bring about. A run never carries it out, but looks again and plans it afresh. */
+  /**
+   * The step rests on what earlier steps will bring about, and is only for show. A run looks again and plans it afresh.
+   */
   provisional?: boolean;
   step: Step;
 }
@@ -136,13 +138,13 @@ export interface DeleteStep {
   keeper: string;
   /** Given for another tool's file, which is kept if it turns out to hold any other backup. */
   onlySets?: string[];
-  /** Of the first step of a purge. */
+  /** Set on the first step of a purge, which checks these backups before it deletes anything. */
   replacedBy?: Replacement | undefined;
-  /** The records of checksums that speak for no file after this step. */
+  /** The records of checksums to delete as well, since none of their files is left after this step. */
   records?: string[];
 }
 
-/** What is checked before a purge. */
+/** The backups that replace the ones in a purge: the fulls to open, and the chain to read through. */
 export interface Replacement {
   bases: BaseFile[];
   order: ReadOrder;
@@ -156,11 +158,14 @@ export interface StoredBackup {
   major: number;
   bytes: number;
   finish: number;
-  /** Where it is, and is not known to be faulty. SQL Server writes a mirror itself, and not with the very same bytes. */
+  /**
+   * The stores that have it with no known fault. SQL Server writes a mirror itself, so a mirror's bytes may differ from
+   * the original's.
+   */
   copies: { store: string; paths: string[]; isMirror?: boolean }[];
   /** The policy's own store. */
   original: string;
-  /** Its files there have been read through and found good before. */
+  /** Its files in `original` have been read through and found good before. */
   isVouched: boolean;
 }
 
@@ -173,7 +178,7 @@ export interface Checkers {
 /** Backups of one database that are to be read through in one store. */
 export interface ReadOrder extends Checkers {
   store: string;
-  /** `after` is when the backup before it finished, of its type and in that store. */
+  /** `after` is when the previous backup of the same type in that store finished. */
   backups: (StoredBackup & { after: number })[];
   /** Absent if reading them again costs less than keeping a note. */
   noteKey: string | undefined;
@@ -190,7 +195,10 @@ export interface BaseFile {
   backupSetGuid: string;
 }
 
-/** Checked under the lock. If it no longer holds, the step is dropped and planned again. */
+/**
+ * What a step expects of its database, checked under the lock. If it no longer holds, the step is dropped and planned
+ * again.
+ */
 export interface Expectation {
   states: (DatabaseState | 'absent')[];
   redoLsn?: Lsn | null;
@@ -219,7 +227,10 @@ export interface RestoreStep {
   expect: Expectation;
   layout: FileLayout;
   backupSetGuid: string;
-  /** Another tool may have reused the file's name. The server itself turns down a log or differential that does not fit. */
+  /**
+   * Check the file's GUID before restoring, as another tool may have reused its name. Only a full needs this: the
+   * server itself refuses a log or differential that does not fit.
+   */
   checkIdentity: boolean;
   /** The store and first file, for a note of damage. */
   source: { store: string | null; path: string };
@@ -231,7 +242,7 @@ export interface RestoreStep {
   snapshot?: string | undefined;
   /** Ask the standby first: if it can still leave standby mode, its undo file is fine and it is not overwritten. */
   unlessSound?: boolean;
-  /** The grace for readers. Without it they are never disconnected. */
+  /** How long readers get before they are disconnected. If unset, they never are. */
   evictAfter?: number | undefined;
 }
 
@@ -254,7 +265,7 @@ export interface Staged extends Pick<Copy, 'bandwidth' | 'compress' | 'stallTime
   folder: string;
 }
 
-/** What it takes to find out which of a backup's copies is right. */
+/** What a repair needs to find out which of a backup's copies is right. */
 export interface Mending extends Checkers {
   backup: StoredBackup;
 }
@@ -272,11 +283,17 @@ export interface CopyStep extends Pick<Copy, 'bandwidth' | 'compress' | 'stallTi
   mends?: Mending | undefined;
 }
 
-/** These two hold no hash and no command. The step reads those from the source when it runs. */
+/**
+ * What login and job steps share. Neither holds a password hash or a job's commands, which are read from the source
+ * when the step runs.
+ */
 interface CopiedFromSource {
   /** The source as the YAML names it, and as it names itself. */
   source: { server: string; name: string };
-  /** The mark of what is on the standby's server, or null if nothing is. With another, the step is dropped. */
+  /**
+   * A fingerprint of the login or job on the standby's server, or null if there is none. The step is dropped if that
+   * has changed.
+   */
   mark: string | null;
 }
 
@@ -290,7 +307,7 @@ export interface LoginStep extends CopiedFromSource {
 
 export interface JobStep extends CopiedFromSource {
   type: 'job';
-  /** Of the source's job. */
+  /** The id of the job on the source. */
   id: string;
   sourceMark: string;
   owner: string;
@@ -308,7 +325,7 @@ export interface SnapshotStep {
   plannedAt: number;
 }
 
-/** A database on the volume, and the one that it is, or is a standby of. */
+/** A database on the volume. `source` is that database itself, or the one that it is a standby of. */
 export interface SnapshotMember {
   database: string;
   of: 'source' | 'standby';
@@ -324,12 +341,12 @@ export interface ActionResult {
   skipped?: 'locked' | 'stale' | 'dependency' | 'stopped';
   error?: { message: string; hint: string; worthRetrying: boolean };
   warning?: string | undefined;
-  /** Of a recovery: the settings that were put back, in words, and what is left to a person. */
+  /** Set after a recovery: the settings that were put back, in words, and what is left to a person. */
   putBack?: { settings: string[]; problems: Problem[] } | undefined;
   seconds: number;
 }
 
-/** It gives a database all new content. */
+/** Whether a step replaces the whole content of a database. */
 export function isSeed({ kind }: Pick<Action, 'kind'>): boolean {
   return kind === 'restore-full' || kind === 'restore-snapshot';
 }

@@ -9,7 +9,10 @@ import type { Draft } from './draft.js';
 /** The servers are read at nearly the same time, but one may be minutes slow to answer. */
 const MOST_APART = 15 * MINUTE;
 
-/** Says which servers disagree on the time, if a policy's own do, or its source does with most of the others. */
+/**
+ * Describes a disagreement on the time, if there is one: among the policy's own servers, or between its first server
+ * and at least half of all.
+ */
 export function clockDispute({ observed }: Draft, policy: Policy): string | undefined {
   const all = answering(observed);
   const names = [...policy.servers, ...policy.standbys.map(({ server }) => server), policy.drills?.server];

@@ -22,8 +22,9 @@ export interface PlanOptions extends Scope {
   /** The plan is saved, or a saved one is applied. Someone then approves each deletion, so no purge has to wait. */
   isReviewed?: boolean;
   /**
-   * When each backup that this run took was planned, by `takenKey`. While it is good it does not fall due by age again,
-   * or a short interval would never let the run end. For `reading`, how long this run has read files through in a lane.
+   * When each backup that this run took was planned, by `takenKey`. Such a backup does not fall due by age again unless
+   * it is lost, or a short interval would never let the run end. A `reading` key holds how long this run has spent
+   * reading files through in a lane.
    */
   taken?: ReadonlyMap<string, number> | undefined;
   /** Whether steps of an earlier plan are still under way in a lane. */
@@ -35,7 +36,10 @@ export interface Draft extends Survey {
   options: PlanOptions;
   actions: Action[];
   nextDueIn: number | null;
-  /** The server and key of each note of a wait that this plan accounts for. */
+  /**
+   * The server and key of each note of a wait that this plan still needs or already ends. Housekeeping may remove the
+   * others.
+   */
   waits: Set<string>;
 }
 
@@ -56,7 +60,10 @@ export function laneOf(work: string, server: string, database: string): string {
   return `${work}:${targetKey(server, database)}`;
 }
 
-/** Whatever deletes a database's files in a store, or must not have them deleted under it. */
+/**
+ * The lane of the steps that delete a database's files in a store, and of those that must not have them deleted
+ * meanwhile.
+ */
 export function storeLane(store: string, databaseKey: string): string {
   return `delete:${store}:${databaseKey}`;
 }

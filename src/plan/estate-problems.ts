@@ -69,7 +69,10 @@ export function reportEstate(draft: Draft, dbs: ManagedDatabase[]): void {
   }
 }
 
-/** A flag with a mistyped name must not look as if it had worked. `standbys` are the declared ones, by `standbyKey`. */
+/**
+ * Reports a `--replace` or `--new-store` that names nothing, so that a typo does not look as if it had worked.
+ * `standbys` are the declared ones, by `standbyKey`.
+ */
 export function reportUnknownNames({ options, desired, problems }: Draft, standbys: ReadonlySet<string>): void {
   // While something cannot be read, some standbys may not be known.
   if (problems.some(({ severity }) => severity === 'error')) return;
@@ -81,7 +84,10 @@ export function reportUnknownNames({ options, desired, problems }: Draft, standb
     report(`--new-store ${name} names no store.`, `Choose from: ${[...desired.stores.keys()].join(', ')}.`);
 }
 
-/** A typo in a pattern takes databases out of their policy, and nothing else would say so. */
+/**
+ * Warns of patterns that match nothing. A typo in one takes databases out of their policy, and nothing else would say
+ * so.
+ */
 function reportUnmatched({ observed, problems }: Draft, policy: Policy, dbs: ManagedDatabase[]): void {
   const servers = policy.servers.map((name) => observed.servers.get(name));
   if (!servers.every((server) => isKnown(server)) || (policy.query && !isKnown(observed.queries.get(policy.name))))
@@ -155,8 +161,8 @@ function reportFollowing(draft: Draft, policy: Policy, dbs: ManagedDatabase[]): 
 }
 
 /**
- * A followed name that means several databases. Gives true if nothing says which to follow. A standby that already
- * follows one of them goes on, so that a stray copy does not cost it its logs.
+ * Reports a followed name that means several databases. Gives true if nothing says which to follow. A standby that
+ * already follows one of them goes on, so that a stray copy does not cost it its logs.
  */
 export function reportAmbiguity(draft: Draft, db: ManagedDatabase): boolean {
   const { descent, rivals = [] } = db;
@@ -179,7 +185,10 @@ export function reportAmbiguity(draft: Draft, db: ManagedDatabase): boolean {
   return !goesOn;
 }
 
-/** Backups that hold what a source has lost. After the recovery window, only `status` lists them. */
+/**
+ * Warns of backups that hold work which a reverted source has lost. After the recovery window, only `status` lists
+ * them.
+ */
 export function reportWentBack(draft: Draft, { server, name, reason, backups, lastBackup, policy }: Orphan): void {
   const window = policy?.retention?.recoveryWindow ?? 30 * DAY;
   if (reason !== 'went-back' || server.info.now - lastBackup > window || !inScope(draft.options, server.name, name))

@@ -53,7 +53,10 @@ export function reportFaults(draft: Draft, db: ManagedDatabase, byStore: StoreRe
   reportForeignLogs(draft, db);
 }
 
-/** Another tool that takes log backups splits the chain between two owners. The warning ends a day after it stops. */
+/**
+ * Warns that another tool takes log backups, which splits the chain between two owners. The warning ends a day after it
+ * stops.
+ */
 function reportForeignLogs(draft: Draft, db: ManagedDatabase): void {
   if (!intervalsOf(db).log || db.policy.options.copyOnly) return;
   const firstOwn = db.current.find(isOwnBackup)?.lastLsn;

@@ -21,7 +21,10 @@ import { reportUnfedStandbys } from './standbys/unfed-standbys.js';
 export interface EstatePlan extends Plan {
   /** By `databaseKey`: each database in scope, and how long until something of its own falls due. */
   databases: Map<string, Pick<ManagedDatabase, 'name' | 'policy'> & { dueIn: number | null }>;
-  /** The same for what belongs to none of them, such as snapshots and the backups of dropped databases. */
+  /**
+   * How long until something falls due that belongs to no one database, such as a snapshot or the expiry of a dropped
+   * database's backups.
+   */
   restDueIn: number | null;
 }
 

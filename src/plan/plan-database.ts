@@ -83,7 +83,7 @@ function workableStandbys(draft: Draft, db: ManagedDatabase, contested: Readonly
 function planSource(draft: Draft, given: ManagedDatabase, source: Instance, standbys: StandbyState[]): Backup[] {
   if (given.replicas.some(({ server }) => optionProblems(draft, given.policy, server).blocking)) return [];
   const change = planReadmission(draft, given, source) ?? planRecoveryModel(draft, given, source);
-  // While the database will not be changed, it is backed up as it is.
+  // If the change has failed, the database is backed up in the recovery model that it has.
   const isStuck = change && hasFailed(draft, given, change.kind);
   const db = isStuck ? { ...given, policy: { ...given.policy, recoveryModel: undefined } } : given;
   const prepared = isStuck ? undefined : change;

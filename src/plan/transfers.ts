@@ -29,7 +29,10 @@ interface Restorer {
   staged?: Staged | undefined;
 }
 
-/** From `store` if the backup is or can be brought there; else, unless it is staged, from wherever the server can read it. */
+/**
+ * How a server can read a backup. It uses `store` if the backup is there or can be copied there. Failing that, a
+ * restore that is not staged uses any place that the server can read.
+ */
 export function accessTo(
   draft: Draft,
   backup: Backup,
@@ -82,7 +85,7 @@ export function copySource(draft: Draft, backup: Backup, store: string): Place |
       place.fault.kind === 'archived' ||
       (place.fault.kind === 'damaged' && !place.owned));
   if (!canTransfer(store) || backup.places.some(isInTheWay)) return undefined;
-  // A lock keeps a file from being replaced, too.
+  // A file that the store has locked against deletion cannot be replaced either.
   if (backup.places.some((place) => place.store === store) && locksIn(draft, store).of(backup)?.left) return undefined;
   return backup.places.find((place) => !place.fault && canTransfer(place.store));
 }

@@ -42,7 +42,8 @@ export function backupSettings(
   only?: string[],
 ): BackupSettings {
   const { options } = policy;
-  // A mirror that is away, or that may be why the last try failed, must not stop the backup. It is filled like a copy.
+  // A mirror is left out if its store cannot be used, or if the last try failed and it may be why. The backup must go
+  // on, and the mirror is filled later like a copy.
   const hasFailed = draft.observed.findings.failed.has(actionId(BACKUP_KINDS[type], server.name, database.name));
   const mirrors =
     server.info.edition === 'enterprise' && !hasFailed
@@ -121,11 +122,15 @@ export function certificateOn(server: Encrypter, { encryption }: BackupOptions):
 export function encryptionObstacle(options: BackupOptions, server: Encrypter): 'edition' | 'certificate' | undefined {
   if (!options.encryption) return undefined;
   if (server.info.edition === 'web' || server.info.edition === 'express') return 'edition';
-  // From a lesser login, a certificate may only be hidden. Then the backup itself finds out.
+  // A login that is not sysadmin may not be shown the certificate. The backup is then tried, and fails if it is
+  // missing.
   return certificateOn(server, options) || !server.info.isSysadmin ? undefined : 'certificate';
 }
 
-/** What a server cannot do of a policy. `blocking` stops its backups; they go on without the rest. */
+/**
+ * The options of a policy that a server cannot honour. With `blocking`, no backups are taken; otherwise they go on
+ * without those options.
+ */
 export function optionProblems(
   draft: Pick<Draft, 'desired'>,
   policy: Policy,

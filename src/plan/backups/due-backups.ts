@@ -22,10 +22,13 @@ export interface Need {
 /** The backups to take. */
 export type Needs = Partial<Record<BackupType, Need>>;
 
-/** Ahead of anything that is merely late. */
+/** The urgency of a step that goes ahead of anything that is merely late. */
 export const UNPROTECTED = 1e6;
 
-/** Where the next log backup starts. Replicas share one chain, and the one that backed up last knows best. */
+/**
+ * Where the next log backup starts, or null with no log chain. Replicas share one chain, so the highest LSN among them
+ * counts.
+ */
 export function chainEndOf(db: ManagedDatabase): Lsn | null {
   if (db.source?.database.recoveryModel === 'simple') return null;
   return maxBy(db.replicas, ({ database }) => database.lastLogBackupLsn ?? 0n)?.database.lastLogBackupLsn ?? null;
@@ -64,7 +67,8 @@ export function dueBackups(draft: Draft, db: ManagedDatabase, source: Instance):
       if (!mayHaveBase) base = urgent(`later logs need a new base: ${whyNoLog(db, reached)}`);
     }
     if (full && (!fullWindow || isInWindow(fullWindow, db.now))) needs.full = full;
-    // A full stands in for the differential that is due, but only while fulls work; and the other way round.
+    // A full that is due makes the differential needless, unless fulls are failing. And if differentials are failing, a
+    // full is taken in their place.
     const instead = base && newBase(db, source, base);
     if (instead?.diff && (!needs.full || hasFailed(draft, db, 'backup-full'))) needs.diff = instead.diff;
     if (instead && (instead.full || (needs.diff && hasFailed(draft, db, 'backup-differential'))))
@@ -76,7 +80,7 @@ export function dueBackups(draft: Draft, db: ManagedDatabase, source: Instance):
     if (!db.policy.options.copyOnly) needs.log = urgent('the first log backup of the new chain');
     else if (newestFull && !byAge('full', newestFull.finish)) return {};
   } else if (intervals.log) {
-    // A copy-only log frees no room in the log file.
+    // A copy-only log frees no room in the log file, so it does not put off the next real one.
     const newest = maxBy(db.policy.options.copyOnly ? logs : withoutCopyOnly(logs), (log) => log.start);
     const log = newest ? byAge('log', newest.start) : urgent('no log backup yet');
     if (log) needs.log = log;
@@ -85,8 +89,8 @@ export function dueBackups(draft: Draft, db: ManagedDatabase, source: Instance):
 }
 
 /**
- * A file that cannot be looked at is no reason to take its backup again. One that is misdated proves no age, and no
- * moment can be found beyond it, so it counts as lost.
+ * The backups that count in deciding what is due. One that merely cannot be read just now counts, so that it is not
+ * taken again. A misdated one does not, as it proves no age and no moment can be found beyond it.
  */
 function heldBackups(db: ManagedDatabase): Backup[] {
   return db.current.filter((backup) => (isRestorable(backup) || isUncertain(backup)) && !db.misdated.has(backup));
@@ -101,7 +105,7 @@ function newestOf(backups: Backup[]): Backup | undefined {
   );
 }
 
-/** Unless there are no others. */
+/** Leaves out the copy-only backups, unless there are no others. */
 function withoutCopyOnly(backups: Backup[]): Backup[] {
   const regular = backups.filter((backup) => !backup.isCopyOnly);
   return regular.length > 0 ? regular : backups;
@@ -128,7 +132,10 @@ export function takenKey(databaseKey: string, type: BackupType | 'snapshot' | 'r
   return `${type}:${databaseKey}`;
 }
 
-/** A little short, or a job that runs every 15 minutes would find a 15-minute log not quite due every other time. */
+/**
+ * How long until a backup is due. It is due slightly early, or a job that runs every 15 minutes would find a 15-minute
+ * log not quite due every other time.
+ */
 export function timeLeft(interval: number, age: number): number {
   return interval - Math.min(interval * 0.02, 30 * SECOND) - age;
 }
@@ -145,7 +152,7 @@ function dueByAge(
   const left = timeLeft(interval, age);
   dueIn(draft, left);
   const taken = draft.options.taken?.get(takenKey(db.key, type));
-  // msdb may keep only whole seconds.
+  // A backup that this run has taken is not due again. The second of slack is because msdb may keep only whole seconds.
   if (left > 0 || (taken !== undefined && time >= taken - SECOND)) return undefined;
   const what = type === 'diff' ? 'full or differential' : TYPE_NAMES[type];
   return {
@@ -166,7 +173,10 @@ function whyNoFull(db: ManagedDatabase): string {
     : 'no full backup yet';
 }
 
-/** A switchover forks too, but at the end of a tail-log backup, and loses nothing. */
+/**
+ * Whether the database was restored since `base`, and so needs a new full. A switchover's fork does not count: it comes
+ * at the end of a tail-log backup, and loses nothing.
+ */
 function hasForkedSince(db: ManagedDatabase, base: Backup): boolean {
   if (base.recoveryForkId === db.lineage.forkId) return false;
   const tails = new Set(
@@ -178,7 +188,10 @@ function hasForkedSince(db: ManagedDatabase, base: Backup): boolean {
   return !tails.has(maxBy(forks, (lsn) => lsn) ?? -1n);
 }
 
-/** A differential, unless it would build on a full that cannot be restored. */
+/**
+ * Meets the need for a new base with a differential, or with a full if no differential can be taken or its base is
+ * lost.
+ */
 function newBase(db: ManagedDatabase, source: Instance, need: Need): Needs {
   if (!canTakeDifferential(db)) return { full: need };
   const why = whyNoDifferential(db, source);

@@ -72,7 +72,10 @@ function explainSimple(db: ManagedDatabase): { message: string; hint: string } {
   };
 }
 
-/** A copy-only full starts no log chain, and a regular one would leave a log that nobody truncates. */
+/**
+ * Reports a copy-only policy's database that has no log chain. A copy-only full starts none, and a regular full would
+ * leave a log that nobody truncates.
+ */
 export function reportNoChain(draft: Draft, db: ManagedDatabase, { server, database }: Instance): void {
   if (!db.policy.options.copyOnly || !intervalsOf(db).log || chainEndOf(db) !== null) return;
   draft.problems.push({
@@ -111,7 +114,8 @@ export function planBackups(
   }
   let previous = after;
   for (const [index, action] of actions.entries()) {
-    // Only the first log of a chain needs what came before it. The rest just take turns.
+    // A log that comes after another step needs that step to succeed, as it starts the chain. A later full or
+    // differential only waits its turn.
     const evenAfterFailure = index > 0 && action.kind !== 'backup-log';
     previous = addAction(draft, { ...action, dependsOn: idsOf(previous), evenAfterFailure });
     if (db.policy.options.verify) planVerify(draft, previous, planned[index] as PlannedBackup);

@@ -61,7 +61,10 @@ function mayHave(policy: Policy, wanted: Wanted): boolean {
   return wanted.isPattern || policy.query !== undefined || claimer(policy, false)(wanted.database) !== undefined;
 }
 
-/** The policies that may have a database of the request. Where none may, those whose servers can show what is meant. */
+/**
+ * The policies that may have a database of the request. For a name that none may have, it is every policy on a matching
+ * server, so that those servers are read and the error can say what is there.
+ */
 export function policiesFor(desired: DesiredState, request: BackupRequest): Policy[] {
   const policies = [...desired.policies.values()];
   return unique(
@@ -80,7 +83,7 @@ export function planRequested(
   nonce: string,
 ): Plan {
   const draft = newDraft(desired, observed, { nonce });
-  // What is wrong with other databases is for reconcile to say.
+  // The problems of gathering are dropped, since they may be about other databases. `reconcile` reports those.
   const dbs = gatherDatabases({ ...draft, problems: [] });
   const asked = readWanted(desired, request).map((wanted) => {
     const matches = dbs.filter(({ replicas }) => replicas.some((on) => means(wanted, on.server, on.database.name)));
@@ -108,7 +111,10 @@ export function planRequested(
   return { actions: draft.actions, problems, nextDueIn: null };
 }
 
-/** No differential will build on it, so it need not be taken on the primary. */
+/**
+ * The database under a copy-only version of its policy. Differentials are taken out, so that the full need not be taken
+ * on the primary.
+ */
 function asCopyOnly(db: ManagedDatabase): ManagedDatabase {
   const { backups, options } = db.policy;
   const policy = { ...db.policy, backups: { ...backups, differential: undefined } };
@@ -131,7 +137,10 @@ function planOne(draft: Draft, db: ManagedDatabase, { type, reason }: BackupRequ
   });
 }
 
-/** What could not be searched for a name, and why a name that was not found has no backup. */
+/**
+ * Problems for the servers and queries that could not be searched for a name. If all could and it was not found, the
+ * reason for that.
+ */
 function searchProblems(draft: Draft, wanted: Wanted, isFound: boolean): Problem[] {
   const { desired, observed } = draft;
   const policies = [...desired.policies.values()].filter((policy) => mayHave(policy, wanted));

@@ -12,7 +12,10 @@ import { chainEndOf, type Needs } from './due-backups.js';
 /** Beyond every real LSN. Planned backups count on from here, so that chains through them work like any other. */
 const FUTURE: Lsn = 10n ** 26n;
 
-/** A secondary that is not synchronizing may stay preferred. After it has failed a backup, the primary takes them this long. */
+/**
+ * After a secondary has failed a backup, the primary takes them for this long. A secondary that is not synchronizing
+ * may still be the preferred one.
+ */
 const SECONDARY_REST = HOUR;
 
 /** A backup that does not exist yet, and where it will be taken. */

@@ -11,7 +11,7 @@ import { isUsableStore, optionProblems } from './backup-settings.js';
 import { chainEndOf, whyNoDifferential } from './due-backups.js';
 
 export interface Refusal extends Pick<Problem, 'code' | 'message' | 'hint'> {
-  /** Its policy never gives it such a backup, so a pattern that meets it may pass it over. */
+  /** The database is not meant to get such a backup. If only a pattern matched it, the refusal is just a warning. */
   isByDesign?: boolean;
 }
 

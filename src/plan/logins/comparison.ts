@@ -13,7 +13,10 @@ export interface Comparison {
   here: ReadonlyMap<string, ServerLogin>;
   there: ReadonlyMap<string, ServerLogin>;
   mayWrite: boolean;
-  /** What this plan already does on the target, which several sources may feed: logins by SID, and name keys. */
+  /**
+   * What this plan already does on the target, shared by all the sources that feed it: logins by SID, and the name keys
+   * of logins and jobs.
+   */
   planned: { logins: Map<string, { name: string; action: Action }>; names: Set<string>; jobs: Set<string> };
   remark(about: Remark['about'], text: string): void;
 }
@@ -28,7 +31,7 @@ export function addChange({ draft, feed: { target } }: Comparison, change: Chang
     database: '',
     databaseKey: targetKey(target.name, ''),
     lane: laneOf(change.step.type, target.name, change.about),
-    // Log restores share its slots, and go first.
+    // These steps share their slots with log restores, which go first.
     urgency: -1,
   });
 }

@@ -47,7 +47,8 @@ export function findFeeds({ observed, actions }: Draft, dbs: readonly ManagedDat
       const there = findDatabase(target, standbyName(standby, name));
       const seed = there ? undefined : seeds.get(standbyKey(observed, target.name, standbyName(standby, name)));
       feed.hasFailedOver ||= there?.state === 'online';
-      // The other side of a switchover that is under way, or somebody's restore.
+      // A source that is restoring needs no logins copied. It is in the middle of a switchover, or is somebody's
+      // restore.
       if (isPassive(source.database)) continue;
       for (const { server } of replicas) feed.sourceNames.add(server.info.name);
       append(feed.members, nameKey(name, source.server.info.isCaseSensitive), { database: name, standby, seed });

@@ -10,7 +10,7 @@ import { counterpartOf, type Feed, whyLeftAlone } from './feeds.js';
 
 export interface ChosenJob {
   job: ServerJob;
-  /** A standby that chooses it keeps logins too. */
+  /** One of the standbys that choose the job also keeps logins, so the job's owner is copied too. */
   keepsOwner: boolean;
 }
 
@@ -18,7 +18,10 @@ function standbysOf({ members }: Feed): Standby[] {
   return unique([...members.values()].flat().map(({ standby }) => standby));
 }
 
-/** The source's jobs that are to be kept. Those of SQL Server's own making work only where it made them. */
+/**
+ * The source's jobs that are to be kept. No pattern matches a job that SQL Server made itself, as it would not work
+ * elsewhere.
+ */
 export function chosenJobs(feed: Feed): ChosenJob[] {
   const { access, info } = feed.source;
   const standbys = standbysOf(feed);
@@ -69,7 +72,8 @@ function planJob(comparison: Comparison, job: ServerJob, copy: ServerJob | undef
     absent && `the database ${absent} is not there`,
   ].find(Boolean);
   const reason = `${job.name} ${copy ? `differs from the job on ${source.name}` : 'is missing'}`;
-  // Under powerbak's own login, a job would run with a sysadmin's rights.
+  // A job whose owner is missing is not copied. It would be owned by powerbak's login, and run with a sysadmin's
+  // rights.
   if (obstacle || owner === undefined) {
     remark('job', `${reason} (${obstacle || "its owner's login is not there"})`);
     return;
@@ -90,7 +94,7 @@ function planJob(comparison: Comparison, job: ServerJob, copy: ServerJob | undef
   });
 }
 
-/** What is copied. Schedules have no order. */
+/** The parts of a job that are copied, in a form that can be compared. Schedules are sorted, as they have no order. */
 function definitionOf({ ownerSid, fields, steps, schedules, impersonates }: ServerJob): string {
   return JSON.stringify([ownerSid, impersonates, fields, steps, schedules.map((each) => JSON.stringify(each)).sort()]);
 }

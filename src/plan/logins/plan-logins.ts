@@ -17,7 +17,10 @@ interface Need {
 /** Every server has its own `sa`, under this SID. */
 const SA = '01';
 
-/** By SID. A standby may be unreadable, so its users are taken to be those of its source. */
+/**
+ * The logins that the standbys need, by SID. A standby may be unreadable, so its users are taken to be those of its
+ * source.
+ */
 export function findNeeds({ feed, remark }: Comparison, jobs: readonly ChosenJob[]): Map<string, Need> {
   const needs = new Map<string, Need>();
   const add = (sid: string, by: string, isKept: boolean): void => {
@@ -57,7 +60,8 @@ export function planLogins(comparison: Comparison, needs: ReadonlyMap<string, Ne
       follow(comparison, login, copy, isNameTaken ? 'another login there has its new name' : undefined);
       remarkRoles(comparison, login, copy);
     } else if (copy && keeps && feed.sourceNames.has(copy.copiedFrom ?? '')) {
-      // Its database may have failed over and left the policy, and the login been disabled on the source for that.
+      // A copy that no standby needs is compared but not updated. Its database may have failed over and left the
+      // policy, and the login been disabled on the source for that reason.
       follow(comparison, login, copy, 'no standby is known to need it now');
     }
     if (copy || !need) continue;
@@ -91,7 +95,7 @@ function follow(comparison: Comparison, login: ServerLogin, copy: ServerLogin, h
     login.passwordDigest !== copy.passwordDigest && 'password hash',
     login.isDisabled !== copy.isDisabled && 'state',
   ];
-  // Nobody needs to hear of these in a login that is not powerbak's.
+  // These differences are put right in a login that powerbak may change, and not worth a warning in any other.
   const lesser = [
     database !== copy.defaultDatabase && 'default database',
     login.language !== null && login.language !== copy.language && 'language',
@@ -104,7 +108,10 @@ function follow(comparison: Comparison, login: ServerLogin, copy: ServerLogin, h
   else addLogin(comparison, login, copy, text);
 }
 
-/** A login whose default database is missing cannot log in at all. */
+/**
+ * The login's default database on the target, or master if that is missing: the login could not log in at all
+ * otherwise.
+ */
 function defaultDatabaseOf(feed: Feed, login: ServerLogin): { name: string; after: string[] } {
   return counterpartOf(feed, login.defaultDatabase) ?? { name: 'master', after: [] };
 }

@@ -69,7 +69,7 @@ export function problemsFrom(remarks: readonly Remark[]): Problem[] {
   });
 }
 
-/** `shop and 2 more` */
+/** Shortens a list to a form such as `shop and 2 more`. */
 export function firstOf(names: readonly string[]): string {
   return names.length > 1 ? `${names[0]} and ${names.length - 1} more` : names.join();
 }

@@ -20,7 +20,10 @@ export function versionObstacle({ name, info }: Omit<Server, 'certificates'>, ma
   };
 }
 
-/** A database is upgraded when it is first read, and a standby cannot be. The way out depends on who asks. */
+/**
+ * A database from an older release has to be upgraded to be read, which a standby cannot be. The caller gives the hint,
+ * as the way out depends on the command.
+ */
 export function standbyObstacle(
   { name, info }: Omit<Server, 'certificates'>,
   major: number,

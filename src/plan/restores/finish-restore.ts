@@ -3,12 +3,18 @@ import { undoFileFor } from '../../inventory/file-moves.js';
 import type { ServerInfo } from '../../sqlserver/catalog/read-server-info.js';
 import { restoreStateStatement } from '../../sqlserver/statements/restore-statement.js';
 
-/** Web and Express have no change data capture, and refuse a database that keeps it. With no server, it is assumed. */
+/**
+ * Whether a server can keep change data capture. Web and Express refuse a database that does. An unknown server is
+ * assumed to.
+ */
 export function canKeepCdc(server: Pick<ServerInfo, 'edition'> | undefined): boolean {
   return !server || server.edition === 'enterprise' || server.edition === 'standard';
 }
 
-/** It cannot be undone. On another server or under another name, it drops change data capture unless that is kept. */
+/**
+ * The statement that recovers a database, which cannot be undone. On another server or under another name, it drops
+ * change data capture unless that is kept.
+ */
 export function recoveryStatement(
   database: string,
   server: Pick<ServerInfo, 'edition'> | undefined,

@@ -21,7 +21,7 @@ export interface Role {
 export interface LostSetting {
   name: string;
   statement: string | undefined;
-  /** Why that is left to a person. */
+  /** Set if powerbak does not put it back: the reason why that is left to a person. */
   unless?: string | undefined;
 }
 
@@ -31,7 +31,7 @@ const NOT_ORIGINAL = {
   unknown: 'the original may still be at work elsewhere',
 };
 
-/** In the order in which to put them back. */
+/** The settings that recovery has reset, in the order in which to put them back. */
 export function lostSettings(database: string, found: Recovered, role: Role): LostSetting[] {
   const isLost = (setting: Setting): boolean =>
     !!found.settingsBefore?.includes(setting) && !found.settings.includes(setting);
@@ -42,7 +42,7 @@ export function lostSettings(database: string, found: Recovered, role: Role): Lo
   const ofCopy = NOT_ORIGINAL[role.is];
   const owner = lostOwner(database, found);
   const wantsTrust = !ofCopy && role.isTrustworthy && !found.settings.includes('trustworthy');
-  // It would run with the rights of whoever restored it.
+  // TRUSTWORTHY waits for the right owner, or the database's code would run with the rights of whoever restored it.
   const unlessOwned = owner?.unless && 'its owner has to be put back first';
   const directory = found.fileTableDirectory ?? '';
   const all = [
@@ -98,7 +98,10 @@ function lostOwner(
   return { name: `its owner ${login}`, statement, unless };
 }
 
-/** Every new database has it on. A copy is told of it only where it is in use. */
+/**
+ * Service Broker, if recovery has turned it off. It is on in every new database, so unless this is known to be the
+ * original, it counts only where there are queues.
+ */
 function lostBroker(database: string, found: Recovered, { is }: Role): LostSetting | undefined {
   const wasOn = found.settingsBefore?.includes('broker');
   if (found.settings.includes('broker') || wasOn === false || !(found.hasQueues || (wasOn && is === 'original')))

@@ -60,7 +60,8 @@ export function placeFiles(
   const taken = new Set(present.map((file) => file.physicalName));
   const paths = new Map<string, string>();
   const moves: FileMove[] = [];
-  // MOVE goes by logical name, which a dropped file may share with a later one. The later one decides for both.
+  // MOVE goes by logical name, which a dropped file may share with a later one. Both get the path of the later one,
+  // which is placed first.
   const place = (file: DatabaseFile): DatabaseFile => {
     const { logicalName } = file;
     let path = present.find((each) => isSame(each, file))?.physicalName;
@@ -78,7 +79,10 @@ export function placeFiles(
   return { files, moves };
 }
 
-/** Ids are used again and logical names change, so only the unique id tells a file. Old records have just the id. */
+/**
+ * Gives a test of whether two entries are the same file. File ids are reused and logical names change, so it goes by
+ * the unique id, and by the file id only where that is missing.
+ */
 function sameFileTest(
   present: readonly DatabaseFile[],
   listed: readonly DatabaseFile[],
@@ -89,7 +93,10 @@ function sameFileTest(
   return (a, b) => (areComparable && a.uniqueId && b.uniqueId ? a.uniqueId === b.uniqueId : a.fileId === b.fileId);
 }
 
-/** The file that had this id before may still hold the usual path when the restore begins. */
+/**
+ * A file's usual path, or another if that is taken. A dropped file with the same id may still hold it when the restore
+ * begins.
+ */
 function freePath(file: DatabaseFile, layout: FileLayout, taken: ReadonlySet<string>): string {
   const usual = movedPath(file, layout);
   if (!taken.has(usual)) return usual;

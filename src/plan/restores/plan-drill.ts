@@ -122,7 +122,7 @@ function stagedFor({ desired }: Draft, db: ManagedDatabase, { store, staging }: 
   };
 }
 
-/** The chain to the end of one backup inside the recovery window. `seed` makes each drill pick another. */
+/** The chain to the end of one backup inside the recovery window, picked by a hash of `seed` so that drills vary. */
 function chainToSomeMoment(db: ManagedDatabase, backups: Backup[], seed: number): Backup[] {
   const windowStart = db.now - (db.policy.retention?.recoveryWindow ?? db.now);
   const recent = backups.filter((backup) => backup.start >= windowStart);

@@ -17,7 +17,7 @@ export function promotionTarget({ server, database }: Instance, store: string): 
   return { server, name: database.name, database, store, layout, evictAfter: 0, continueAfterError: false };
 }
 
-/** A standby that takes over is never seeded again: it goes as far as logs and differentials lead. */
+/** The route of a standby that takes over. It is never seeded again, but goes as far as logs and differentials lead. */
 export function routeToEnd(
   draft: Draft,
   target: Target,
@@ -37,7 +37,8 @@ export function planRecovery(
   after: Action | undefined,
   guard: { alsoExpect: RemoteExpectation[]; end: RedoPoint },
 ): Action {
-  // A standby does not show whether it has change data capture, and keeping none costs nothing.
+  // Change data capture is always kept. A standby does not show whether it has any, and asking is harmless if it has
+  // none.
   const sql = `${recoveryStatement(target.name, target.server.info, true)}\n${readmitStatement(target.name)}`;
   // A readable standby may not show its position; one that was just restored to does.
   const redoLsn = after ? guard.end.lsn : target.database?.redoLsn;

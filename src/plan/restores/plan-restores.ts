@@ -105,7 +105,10 @@ export function restoreSteps(
   });
 }
 
-/** msdb's history has no file lists here, so the source's own files stand in. A restore corrects any difference. */
+/**
+ * The database files that a backup holds. The history has no file lists, so without a header the source's own files
+ * stand in. The restore corrects any difference.
+ */
 function filesIn(db: ManagedDatabase, backup: Backup): DatabaseFile[] {
   return (
     backup.snapshot?.entry.files ??

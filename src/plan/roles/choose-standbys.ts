@@ -50,7 +50,7 @@ export function standbysOn(draft: Draft, server: ObservedServer): Declared[] {
     const own = declared.flatMap(({ policy, standby }) => {
       const name = sourceNameOf(standby, policy, database.name);
       if (name === undefined || findDeclared(draft.desired, name, server.name)?.standby !== standby) return [];
-      // An old source that became a standby has the files that it always had.
+      // Not every standby has files named by powerbak: an old source keeps its own, so it is known by its family.
       const wasFed =
         wasMadeAs(primaryFileOf(database), 'standby') ||
         isFrom(policy) ||
@@ -61,7 +61,7 @@ export function standbysOn(draft: Draft, server: ObservedServer): Declared[] {
   });
 }
 
-/** Its source's server answers, and has other databases but not this one. */
+/** Whether a database was dropped from its source: the servers answer and have other databases, but not this one. */
 function isDropped({ observed }: Draft, policy: Policy, name: string): boolean {
   const sources = policy.servers.map((server) => observed.servers.get(server));
   return (
@@ -70,7 +70,10 @@ function isDropped({ observed }: Draft, policy: Policy, name: string): boolean {
   );
 }
 
-/** The databases that a pattern matches and that have only backups, so that nobody takes them for saved. */
+/**
+ * Warns of the lost databases that a pattern matches and that have backups but no standby, so that nobody takes them
+ * for failed over.
+ */
 export function withoutStandby(draft: Draft, patterns: readonly string[], found: Declared[], to: string): Problem[] {
   const known = new Set(found.map(({ name }) => name.toLowerCase()));
   const lost = new Set(
@@ -80,7 +83,7 @@ export function withoutStandby(draft: Draft, patterns: readonly string[], found:
     const last = maxBy(backups, (backup) => backup.finish)?.finish;
     return origin && lost.has(origin) && last !== undefined ? [{ origin, name, last }] : [];
   });
-  // One that had no backup in the server's last week was probably dropped.
+  // A database with no backup in the lost server's last eight days was probably dropped, and is left out.
   const since = (maxBy(latest, ({ last }) => last)?.last ?? 0) - 8 * DAY;
   return latest.flatMap(({ origin, name, last }) => {
     const isMeant = !isSystemName(name) && patterns.some((pattern) => matchesPattern(pattern, name));

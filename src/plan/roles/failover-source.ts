@@ -53,7 +53,10 @@ export function sourceOfStandby(
   return db;
 }
 
-/** A source that still works calls for a switchover, which loses nothing. */
+/**
+ * Throws if the source or another standby is writable. A source that still works calls for a switchover, which loses
+ * nothing.
+ */
 export function refuseSecondWriter(
   draft: Draft,
   { policy, name }: Declared,

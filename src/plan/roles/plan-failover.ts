@@ -46,7 +46,10 @@ export interface Failover extends Declared {
   now: number;
 }
 
-/** `draft` is this database's alone. If it `isAlone` in its request, what stands in its way is thrown. */
+/**
+ * Plans one database's failover in a `draft` of its own. An obstacle is thrown if the database `isAlone` in the
+ * request, and is a problem otherwise.
+ */
 export function planFailover(
   draft: Draft,
   declared: Declared,
@@ -110,7 +113,7 @@ function planTakeOver(
   const keptUntil = last?.start ?? database.lastRestore?.dataTime ?? null;
   const later = db && laterBackupProblem(db, usable, (last ?? { lastLsn: point.lsn }).lastLsn, keptUntil);
   const source = choices.asIs || choices.tailBackup === false ? undefined : stoppedSource(draft, policy, name);
-  // The tail goes on from the last log, and so holds all that a later full does.
+  // A later full or differential is no loss if the tail is about to be saved, as the tail holds all that it does.
   if (later && !(source && later.code === 'later-backup'))
     draft.problems.push({ ...later, ...where, ...(choices.acceptLoss ? {} : { severity: later.severity }) });
   const tail = source && tailOf(draft, db, source, standby);
@@ -144,7 +147,8 @@ function planTakeOver(
     alsoExpect: [],
     end: last ? endOf(last) : point,
   });
-  // An empty tail is not restored at all, and only the backup itself shows what it holds.
+  // The steps after the tail-log backup are planned again once it exists. It may turn out empty, and is then not
+  // restored at all.
   for (const action of saving ? draft.actions : []) action.provisional = action !== saving;
   return saving ? { way: 'tail', keptUntil: server.info.now } : { way: 'logs', keptUntil };
 }
@@ -162,7 +166,10 @@ function stoppedSource({ observed }: Draft, policy: Policy, name: string): Insta
     .at(0);
 }
 
-/** Adds an error where the tail could not reach the standby. */
+/**
+ * Predicts the source's tail-log backup. If it cannot be taken or could not reach the standby, this adds an error
+ * instead.
+ */
 function tailOf(
   draft: Draft,
   db: ManagedDatabase | undefined,
@@ -202,7 +209,7 @@ export function tailNotSaved(server: string, database: string, why: string): Pro
   };
 }
 
-/** The stores hold work beyond `reached`, which the standby cannot take. */
+/** The problem, if the stores hold work beyond `reached` that the standby cannot take. */
 function laterBackupProblem(
   db: ManagedDatabase,
   backups: Backup[],
@@ -217,7 +224,8 @@ function laterBackupProblem(
     const message = `It cannot reach ${describeBackup(newest)}: ${describeGap(db, reached)}.`;
     return { code: 'log-gap', severity: 'error', message, hint };
   }
-  // Every routine full is a little later than the last log, and that is within the loss that the policy accepts.
+  // A full or differential within one log interval of the last log is only a warning. That is routine, and within the
+  // loss that the policy accepts.
   const isRoutine = keptUntil !== null && newest.finish - keptUntil <= (db.policy.backups.log ?? 0);
   const message = `It cannot take ${describeBackup(newest)}, which may hold later work.`;
   if (!isRoutine) return { code: 'later-backup', severity: 'error', message, hint };

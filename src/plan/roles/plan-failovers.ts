@@ -16,15 +16,18 @@ export interface FailoverRequest extends FailoverChoices {
 }
 
 export interface Failovers {
-  /** Those that will not take over are among them, with an error and no step. */
+  /** Every database of the request. One that will not take over has an error and no step. */
   each: Failover[];
-  /** Those of no database in `each`. */
+  /** The problems that belong to no database in `each`. */
   problems: Problem[];
 }
 
 const BY_NAME = new Intl.Collator('en', { numeric: true });
 
-/** One database's trouble is its own. Only a request for just one is refused by throwing. */
+/**
+ * Plans each database separately, so that one's obstacle does not stop the others. With a single name, an obstacle is
+ * thrown.
+ */
 export function planFailovers(desired: DesiredState, observed: ObservedState, request: FailoverRequest): Failovers {
   const server = takingOver(observed, request.to);
   const patterns = request.databases.filter((name) => name.includes('*'));

@@ -19,7 +19,8 @@ export function planReadmission(draft: Draft, db: ManagedDatabase, { server, dat
   const key = before && evictionKey(database.name, before);
   const where = { server: server.name, database: database.name, databaseKey: db.key };
   if (!database.isSingleUser || !(key || endsWithTail(db))) {
-    // Under the lock, as a run that is about to evict has just written it.
+    // The note is stale, so it is removed. That takes the lock, as another run may have just written it and be about to
+    // evict.
     const ending = key && endWait(draft, server, key, where);
     if (ending) Object.assign(ending, { lock: 'log', reason: 'the run that was about to make it single-user is over' });
     return undefined;

@@ -40,7 +40,8 @@ export function planSwitchover(draft: Draft, given: ManagedDatabase, source: Ins
   );
   const [old] = writable;
   if (!point || (!old && !tail)) return false;
-  // Someone closed the source by hand, as before a restore.
+  // This is no switchover if the source was closed by its own tail-log backup, and either has no standbys or someone
+  // took that by hand.
   if (!old && tail?.origin === source.server.name && (servers.length === 0 || !isOwnBackup(tail))) return false;
 
   const where = { severity: 'error', server: source.server.name, database: source.database.name } as const;
@@ -158,7 +159,10 @@ function standsAtTail({ server, database }: Instance, tail: Backup): boolean {
   );
 }
 
-/** The first round trip in the new direction, which the run plans in earnest once the new source is writable. */
+/**
+ * Adds the first log backup and restore in the new direction, as provisional steps. The run plans the real ones once
+ * the new source is writable.
+ */
 function foreseeShipping(
   draft: Draft,
   db: ManagedDatabase,

@@ -24,14 +24,16 @@ import { addVolumeAction, type VolumePlan } from './volume-plan.js';
 export function planSnapshotExpiry(draft: Draft, plan: VolumePlan, taking: Action | undefined): void {
   const { volume, observed, server } = plan;
   const newest = observed.snapshots.findLast(isHeld);
-  // Bases stay for the whole window, or the oldest would stand in for all the others and never be let go.
+  // Snapshots that take the place of fulls are kept for the whole recovery window. Otherwise the oldest would be needed
+  // for all of the window, and never expire.
   const keep = Math.max(
     volume.keep,
     ...plan.policies.filter(reliesOnSnapshots).map(({ retention }) => retention?.recoveryWindow ?? 0),
   );
   const gone = new Map<string, Action>();
   const isNeeded = needFinder(draft, plan, gone);
-  // `restore --from` reaches a snapshot from any server, with no entry in `paths`.
+  // Every server that answers counts as a reader, since `restore --from` can use a snapshot on one that is not in
+  // `paths`.
   const answering = [...draft.observed.servers].flatMap(([name, each]) => (isKnown(each) ? name : []));
   const readers = unique([...answering, ...volume.paths.keys()]);
   const first = draft.actions.length;
@@ -56,12 +58,12 @@ export function planSnapshotExpiry(draft: Draft, plan: VolumePlan, taking: Actio
     if (state === 'unfinished') remove('was never finished');
     else if (age <= keep) dueIn(draft, keep - age + SECOND);
     else if (state === 'removed') remove('is gone already, and only its record is left');
-    // What a hidden one is needed for shows only once it is exposed again.
+    // A hidden snapshot does not expire, as it shows whether it is needed only once it is exposed again.
     else if (state === 'exposed' && (snapshot !== newest || (taking && draft.options.foresee))) {
       if (isInDoubt(draft, plan, snapshot) || isNeeded(snapshot)) continue;
       const action = remove(`is ${formatDuration(age)} old (limit ${formatDuration(keep)})`);
       gone.set(name, action);
-      // The newest goes only once the next has been seen.
+      // The newest snapshot is deleted only after a later look has seen the next one, so this step is provisional.
       if (snapshot === newest) Object.assign(action, { provisional: true, dependsOn: idsOf(taking) });
     }
   }
@@ -71,7 +73,10 @@ export function planSnapshotExpiry(draft: Draft, plan: VolumePlan, taking: Actio
   } else if (draft.options.foresee && gone.size > 0) foreseePurges(draft, plan, gone);
 }
 
-/** Losing several snapshots at once is as unusual as losing several fulls. */
+/**
+ * Whether the snapshots in `gone` may be deleted now. Losing several at once is an unusual purge, and has to wait like
+ * one.
+ */
 function mayExpire(draft: Draft, { volume, observed, server }: VolumePlan, gone: ReadonlyMap<string, Action>): boolean {
   const [key, owner] = [noteKey('purge', volumeKey(volume)), { database: '', databaseKey: volumeKey(volume) }];
   const times = observed.snapshots.flatMap(({ name, time }) => (gone.has(name) ? time : []));
@@ -81,7 +86,8 @@ function mayExpire(draft: Draft, { volume, observed, server }: VolumePlan, gone:
     what: `${count(times.length, 'snapshot')} of ${volume.volume}`,
     where: { server: server.name },
   };
-  // Nothing is lost by the gap that an outage left between two snapshots.
+  // One or two snapshots are never unusual, however far apart: the gap that an outage left between them holds nothing
+  // to lose.
   if (times.length > 2 && isUnusual(purge)) {
     if (!mayGoAhead(draft, purge).isAllowed) return false;
     if (!draft.options.foresee) return true;
@@ -91,7 +97,9 @@ function mayExpire(draft: Draft, { volume, observed, server }: VolumePlan, gone:
   return true;
 }
 
-/** The logs that only these snapshots need, which a run deletes once it has seen that they are gone. */
+/**
+ * Shows the deletion of the logs that only these snapshots need. A run plans it once it has seen that they are gone.
+ */
 function foreseePurges(draft: Draft, { dbs }: VolumePlan, gone: ReadonlyMap<string, Action>): void {
   const planned = new Set(
     draft.actions.flatMap(({ step }) => (step.type === 'delete-file' ? `${step.store}:${step.paths[0]}` : [])),
@@ -111,7 +119,7 @@ function foreseePurges(draft: Draft, { dbs }: VolumePlan, gone: ReadonlyMap<stri
   }
 }
 
-/** Keeping a snapshot costs room on the volume of the databases, so it is reported. */
+/** Whether a doubt keeps a snapshot past its time. That costs room on the databases' volume, so it adds a warning. */
 function isInDoubt(draft: Draft, plan: VolumePlan, snapshot: ObservedSnapshot): boolean {
   const doubt = doubtAbout(draft, plan, snapshot);
   if (!doubt) return false;
@@ -137,7 +145,8 @@ function doubtAbout(draft: Draft, plan: VolumePlan, snapshot: ObservedSnapshot):
     if (dispute) return dispute;
     const away = servers.find((each) => !isKnown(draft.observed.servers.get(each)));
     if (away) return `the server ${away} cannot be reached`;
-    // A snapshot of a database that was dropped or went back has no database below to speak for it.
+    // The stores are checked for the whole policy, since the loop below does not cover a database that was dropped or
+    // went back.
     const store = storesOf(policy).find((each) => !isUsableStore(draft, each));
     if (store) return `the store ${store} cannot be read`;
     if (suspend) return `the policy ${name} is suspended`;
@@ -149,7 +158,8 @@ function doubtAbout(draft: Draft, plan: VolumePlan, snapshot: ObservedSnapshot):
     const doubt = isInIt && reasonToKeepAll(draft, db);
     if (doubt) return `for ${db.name}, ${doubt}`;
   }
-  // With no repeated fulls, snapshots are all that is left of a dropped database, and follow the rule for its backups.
+  // Where snapshots take the place of fulls, they are all that is left of a dropped database, so `droppedDatabases`
+  // applies to them.
   for (const { retention } of policies.filter(reliesOnSnapshots)) {
     const { recoveryWindow = 0, droppedDatabases = Number.POSITIVE_INFINITY } = retention ?? {};
     const isReplaced = (backup: Backup): boolean =>
@@ -219,7 +229,10 @@ function needFinder(
   };
 }
 
-/** Not those that this same plan deletes, nor a full that is waiting for snapshots to take its place. */
+/**
+ * The backups that can be counted on in place of a snapshot. That leaves out those that this plan deletes, and all but
+ * the logs where snapshots take the place of fulls.
+ */
 function lastingBackups(draft: Draft, db: ManagedDatabase): Backup[] {
   if (reliesOnSnapshots(db.policy)) return db.backups.filter((backup) => backup.type === 'log');
   const byStore = retentionByStore(draft, db, nothingPlanned());

@@ -15,7 +15,7 @@ export function planLeftCopies(draft: Draft, server: ObservedServer): void {
       database,
       databaseKey: targetKey(server.name, database),
       reason: `a run began to copy ${count(notes.length, 'file')} out of a snapshot; they go if it was cut off before a database took them in`,
-      // A copy that is still going holds this.
+      // A run that is still copying holds this lock, so its files are safe.
       lock: 'restore',
       step: { type: 'delete-copies' },
     });

@@ -15,7 +15,7 @@ import { laneOfMember, snapshotMembers } from './snapshot-members.js';
 import { snapshotDue } from './snapshot-schedule.js';
 import { addVolumeAction, type VolumePlan } from './volume-plan.js';
 
-/** Comes after the databases' own steps, as a snapshot waits for them. */
+/** Plans the work on each volume. Call it after the databases' own steps are planned, as a snapshot depends on them. */
 export function planSnapshots(draft: Draft, dbs: ManagedDatabase[]): void {
   const declaring = [...draft.desired.policies.values()].filter((policy) => policy.snapshots);
   for (const [key, policies] of groupBy(declaring, (policy) => volumeKey(policy.snapshots as Snapshots))) {
@@ -52,7 +52,7 @@ function planTaking(draft: Draft, plan: VolumePlan): Action | undefined {
   const members = snapshotMembers(draft, plan, lastInLane);
   const newest = observed.snapshots.findLast(isHeld);
   const { now } = server.info;
-  // One that is dated in the future must not stop the others until then.
+  // A snapshot that is dated in the future is ignored here, or none would be taken until that date.
   const last = observed.snapshots.findLast((each) => isHeld(each) && !isInFuture(each.time, now));
   const { reason, askIn } = snapshotDue(volume, last?.time, now, named(draft.desired.servers, server.name).timeZone);
   dueIn(draft, askIn);

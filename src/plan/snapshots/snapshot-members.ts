@@ -25,7 +25,10 @@ export function laneOfMember(server: string, { of, database }: SnapshotMember): 
   return laneOf(of === 'source' ? 'data' : 'restore', server, database);
 }
 
-/** The databases that the next snapshot is to hold. Those that it cannot are reported. `lanes` have steps planned. */
+/**
+ * The databases that the next snapshot is to hold. It reports those that it cannot hold. `lanes` are the lanes that
+ * have steps in this plan.
+ */
 export function snapshotMembers(draft: Draft, plan: VolumePlan, lanes: ReadonlyMap<string, unknown>): SnapshotMember[] {
   const { volume, observed, server } = plan;
   const where = { severity: 'error', server: server.name } as const;

@@ -69,7 +69,10 @@ export function assessStandby(
   };
 }
 
-/** A copy of the source that has been writable, as an old primary has, with a log that goes on from its backups. */
+/**
+ * Whether a database may hold work that no backup has, so that its tail is saved before it is overwritten. That is a
+ * copy that has been writable and has a log chain, such as an old primary.
+ */
 function mayHoldWork(db: ManagedDatabase, database: CatalogDatabase): boolean {
   if (isPassive(database) || database.isInStandby || database.recoveryModel === 'simple') return false;
   if (database.state !== 'online')

@@ -35,7 +35,10 @@ export function isLeftToReaders({ declared, database }: StandbyState, now: numbe
   );
 }
 
-/** The moment that a standby's data is from. An idle source's empty logs move it on, though none is restored. */
+/**
+ * The moment that a standby's data is from. An idle source's empty logs make that later, although they are never
+ * restored.
+ */
 export function dataTimeOf(db: ManagedDatabase, { standing, database }: StandbyState): number | undefined {
   const lsn = standing.kind === 'follows' ? standing.point.lsn : null;
   const ending = db.current.filter((backup) => backup.lastLsn === lsn);
@@ -67,7 +70,8 @@ export function planStandby(
   const restores = planRestores(draft, db, transfers, standby, {
     backups,
     reasonFor: (backup) => reasonFor(db, standby, route, backup),
-    // SQL Server lets a full of the same family over a restoring database by itself, and keeps its own guards up.
+    // A seed that was cut off is retried without REPLACE. SQL Server lets a full of the same family overwrite it
+    // anyway, and still refuses any other.
     replace:
       standby.database !== undefined &&
       (standby.database.state !== 'restoring' ||
@@ -109,7 +113,10 @@ function planLastBackup(
   return planTail(draft, db, tail, `${key} may hold work that no backup has, and is about to be overwritten`, awaited);
 }
 
-/** A first seed cannot wait for the delay: there is nothing older to restore. */
+/**
+ * The steps of a route that the standby's delay allows by now. A seed's full and differential are not held back, as a
+ * new standby has nothing older to restore.
+ */
 function withinDelay(draft: Draft, db: ManagedDatabase, standby: StandbyState, planned: Route<Backup>): Backup[] {
   const { declared } = standby;
   if (declared.delay === 0) return planned.steps;
@@ -131,7 +138,10 @@ export function reseedWait(draft: Draft, db: ManagedDatabase, standby: StandbySt
   return Math.max(0, takenBy(db, base) + declared.delay - db.now);
 }
 
-/** The delay is there to undo a mistake, which a reseed would bring in at once. Meanwhile it takes the logs that fit. */
+/**
+ * Holds back the reseed of a delayed standby, and gives a route of the logs that still fit. The delay is there to undo
+ * a mistake, which a reseed would bring in at once.
+ */
 function holdReseed(
   draft: Draft,
   db: ManagedDatabase,

@@ -53,7 +53,10 @@ function positionOf({ standing, database }: Pick<StandbyState, 'standing' | 'dat
   return standing.kind === 'follows' && database ? positionAt(standing.point, database) : undefined;
 }
 
-/** Those of `backups` that a target could use. A following standby needs an old full only if all else fails. */
+/**
+ * The backups that a target can read and that end after `after`. Fulls are kept however old, in case it has to be
+ * seeded again.
+ */
 export function restorableOn(draft: Draft, target: Target, backups: Backup[], after: Lsn = -1n): Backup[] {
   return backups.filter(
     (backup) => (backup.lastLsn > after || backup.type === 'full') && accessTo(draft, backup, target),
@@ -71,7 +74,8 @@ export function routeStandby(
   // No differential builds on a snapshot, so only logs can keep such a seed current.
   const seeds = intervalsOf(db).log ? snapshotBases(db) : [];
   const { delay } = standby.declared;
-  // A seed from an old full needs the logs behind the standby too, but such a seed would meet the same gap.
+  // Logs from before the standby's position are left out. A seed from an old full would need them, but would meet the
+  // same gap as the standby.
   const usable = restorableOn(draft, standby, [...seeds, ...all], from?.lsn);
   const isRefused = (diff: Backup): boolean =>
     draft.observed.findings.refused.has(`${standby.key}\0${diff.backupSetGuid}`);
@@ -82,7 +86,10 @@ export function routeStandby(
   });
 }
 
-/** While logs are shipped, a standby is current at the end of the last one. Otherwise it follows fulls and differentials. */
+/**
+ * The LSN at which a standby is current: the end of the last log while logs are shipped, and otherwise of the newest
+ * full or differential.
+ */
 function goalOf(db: ManagedDatabase, backups: Backup[]): Lsn {
   const end = (some: Backup[]): Lsn => maxBy(some, (backup) => backup.lastLsn)?.lastLsn ?? 0n;
   const logs = backups.filter((backup) => backup.type === 'log' && (!backup.isCopyOnly || isRestorable(backup)));

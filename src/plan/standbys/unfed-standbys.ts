@@ -17,7 +17,8 @@ export function reportUnfedStandbys(
   declared: ReadonlySet<string>,
   covered: ReadonlySet<CatalogDatabase>,
 ): void {
-  // While a policy's source, store or query cannot be read, its standbys are not known.
+  // A policy's standbys are not known while its source, store or query cannot be read, so nothing is reported on their
+  // server then.
   const hasFiles = (name: string): boolean => {
     const store = draft.observed.stores.get(name);
     return isKnown(store) && store.fileCount > 0;

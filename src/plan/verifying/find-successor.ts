@@ -32,7 +32,8 @@ export function uncheckedSuccessor(
   const chain = staying.filter((backup) =>
     backup.type === 'full' ? backup === base : comesAfter(backup, base) && !(next && comesAfter(backup, next)),
   );
-  // Logs that a standby has let go, and a file whose lock is tried again, are the rest of a purge that was checked.
+  // A new purge has its successor read again if that was a day or more ago. Logs that a standby has let go, and a
+  // locked file that is tried again, are only the rest of a purge that was checked.
   const locks = locksIn(draft, store);
   const isNewPurge = expired.some(({ type }) => type === 'full') && !expired.some((backup) => locks.of(backup));
   const note = readsIn(draft, db, store);

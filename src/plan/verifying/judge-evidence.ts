@@ -1,7 +1,9 @@
 /** What was learnt of one backup's files in one store. */
 export interface Evidence {
   store: string;
-  /** Of all its stripes. Absent if they were not read through, or cannot be compared with another store's. */
+  /**
+   * The checksums of all its stripes. Absent if they were not read through, or cannot be compared with another store's.
+   */
   checksum?: string | undefined;
   /** Every byte could be read. */
   isRead?: boolean;
@@ -9,7 +11,7 @@ export interface Evidence {
   isValid?: boolean;
   /** Why a server or the header says that it is damaged. */
   damage?: string | undefined;
-  /** What could not be done, and might have settled it. */
+  /** Why a check that might have settled it could not be made. */
   trouble?: string | undefined;
 }
 
@@ -23,8 +25,8 @@ export interface Finding {
 }
 
 /**
- * Which copies of a backup are good. A server's word comes first, as a file may have been damaged before its checksum was
- * `recorded`. No copy is called damaged only because it is unlike another.
+ * Decides which copies of a backup are good. A server's verdict outranks the `recorded` checksum, as a file may have
+ * been damaged before that was recorded. No copy is called damaged only because it is unlike another.
  */
 export function judgeEvidence(all: readonly Evidence[], recorded: string | undefined): Finding[] {
   const twinOf = (own: Evidence, among: readonly Evidence[]): Evidence | undefined =>
@@ -64,7 +66,7 @@ export function judgeEvidence(all: readonly Evidence[], recorded: string | undef
     }
     const better = unlike.find((other) => valid.includes(other));
     if (better) return found('damaged', `it is unlike the file in ${better.store}, which SQL Server finds valid`);
-    // Where all have changed alike, the record is as likely to be wrong as they are.
+    // If the copies all agree with each other and not with the record, the record is as likely to be wrong as they are.
     const isOutvoted = left.some((other) => other !== own && other.checksum === checksum) && unlike.length === 0;
     if (checksum && trusted && !isOutvoted) return found('damaged', changed);
     if (unlike[0])

@@ -11,10 +11,16 @@ import { addAction, type Draft, dueIn, storeLane } from '../draft.js';
 import { noteKeeper } from '../retention/grace.js';
 import { pathsIn, readableIn, readOrder, readsIn } from './read-order.js';
 
-/** Of `verify.every`. Reading starts early enough to end in time, and takes along what would soon be due. */
+/**
+ * Fractions of `verify.every`. Reading starts at the first, to end in time, and takes along the files that have reached
+ * the second.
+ */
 const [DUE, NEARLY_DUE] = [0.8, 0.7];
 
-/** The most for one step. A run too reads each store for only so long, or a backlog would keep it from ending. */
+/**
+ * The limits of one step. `lasts` is also the most that a run spends on a database's files in one store, or a backlog
+ * would keep it from ending.
+ */
 const SLICE = { backups: 2000, lasts: 15 * MINUTE };
 
 /** When each backup in a store was last read through, or else written. The longest ago is first. */
@@ -59,7 +65,7 @@ export function planReading(draft: Draft, db: ManagedDatabase, earlier: readonly
       database: db.name,
       databaseKey: db.key,
       reason: `${count(files.length, 'file')} in ${store} not read through for up to ${formatDuration(db.now - oldest)} (limit ${formatDuration(every)})`,
-      // A purge would take files away under it.
+      // It shares the lane of purges, which would otherwise delete files while they are being read.
       lane,
       pool: 'data',
       urgency: -2,

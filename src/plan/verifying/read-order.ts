@@ -25,7 +25,10 @@ export function readableIn(db: ManagedDatabase, store: string): Backup[] {
     .sort((a, b) => a.finish - b.finish);
 }
 
-/** The policy's servers that answer. The source is first: it has the certificates, and the version, that it takes. */
+/**
+ * The policy's servers that answer. The source comes first, as it surely has the certificates and the version to read
+ * its backups.
+ */
 export function checkersOf(draft: Draft, db: ManagedDatabase): Checkers {
   const { servers, standbys, drills } = db.policy;
   const names = [db.source?.server.name, ...servers, ...standbys.map(({ server }) => server), drills?.server];
@@ -55,7 +58,7 @@ export function storedBackup(draft: Draft, db: ManagedDatabase, backup: Backup, 
   return { backupSetGuid, type, position, major, bytes, finish, copies, original: db.policy.store, isVouched };
 }
 
-/** Has some backups in one store read through, in the order given. */
+/** The order to read some of a database's backups through in one store, in the sequence given. */
 export function readOrder(draft: Draft, db: ManagedDatabase, store: string, backups: readonly Backup[]): ReadOrder {
   const { policy } = db;
   const before = new Map<Backup, number>();
