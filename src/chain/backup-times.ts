@@ -20,3 +20,8 @@ export function momentOf(set: BackupSet): number {
 export function clearOf(set: BackupSet): number {
   return momentOf(set) + 1000;
 }
+
+/** The latest moment that a restore which ends with this backup is known to reach. */
+export function latestMomentOf(set: BackupSet): number {
+  return set.type === 'log' ? startOf(set) : momentOf(set);
+}

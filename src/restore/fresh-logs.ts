@@ -13,7 +13,7 @@ import type { LogReport } from '../report/restore-report.js';
 import { readLatestMark } from '../sqlserver/catalog/backups/read-latest-mark.js';
 import type { Part } from './find/staging.js';
 import { policyOn } from './policy-on.js';
-import { Refused } from './refuse.js';
+import { unlessRefused } from './refuse.js';
 import type { RestoreJob } from './restore-job.js';
 import type { RunControl } from './restore-request.js';
 import { expectedLog } from './steps/expected-log.js';
@@ -110,10 +110,5 @@ async function lacksLog(job: RestoreJob, target: TargetServer | undefined): Prom
 }
 
 function planOrNot(job: RestoreJob, sets: Backup<Part>[], target: TargetServer | undefined): RestorePlan | undefined {
-  try {
-    return planRestore(job, sets, target);
-  } catch (error) {
-    if (error instanceof Refused) return undefined;
-    throw error;
-  }
+  return unlessRefused(() => planRestore(job, sets, target));
 }

@@ -13,6 +13,16 @@ export class Refused extends PowerbakError {
   }
 }
 
+/** The result of `work`, or undefined if it throws `Refused`. */
+export function unlessRefused<T>(work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if (error instanceof Refused) return undefined;
+    throw error;
+  }
+}
+
 export function problemFrom(error: unknown, subject: Pick<Problem, 'server' | 'database'> = {}): Problem {
   if (!(error instanceof PowerbakError)) throw error;
   const problem = {

@@ -1,4 +1,4 @@
-import { momentOf, startOf } from '../chain/backup-times.js';
+import { latestMomentOf, startOf } from '../chain/backup-times.js';
 import type { Problem } from '../common/problem.js';
 import { formatAtOffset } from '../report/describe/describe-backup.js';
 import type { DatabaseReport, RestoreReport, StepReport } from '../report/restore-report.js';
@@ -73,5 +73,5 @@ function describeGoal({ goal, clock }: RestoreJob, { chosen }: RestorePlan): str
   }
   const last = chosen.steps.at(-1);
   if (!last?.backupSetGuid) return 'the latest moment';
-  return `the latest moment, ${formatAtOffset(last.type === 'log' ? startOf(last) : momentOf(last), last.utcOffsetMinutes)}`;
+  return `the latest moment, ${formatAtOffset(latestMomentOf(last), last.utcOffsetMinutes)}`;
 }

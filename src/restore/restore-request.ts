@@ -8,6 +8,11 @@ export type Goal =
   | { kind: 'lsn'; lsn: Lsn; stopBefore: boolean }
   | { kind: 'mark'; name: string; stopBefore: boolean; after?: Moment };
 
+/** The time that a goal names, if any: where to stop, or where the search for a mark starts. */
+export function momentIn(goal: Goal): Moment | undefined {
+  return goal.kind === 'time' ? goal.moment : goal.kind === 'mark' ? goal.after : undefined;
+}
+
 /** What becomes of a database on the target server. `restore` and `copy` share it. */
 export interface Placement {
   /** The new name, in which `{database}` stands for the source's. */

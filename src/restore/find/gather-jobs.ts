@@ -11,9 +11,9 @@ import type { Backup } from '../../media/assemble-backups.js';
 import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
 import { inZone, recordedClock, zoneClock } from '../goals/source-clock.js';
 import { instantOf } from '../goals/stop-time.js';
-import { Refused } from '../refuse.js';
+import { unlessRefused } from '../refuse.js';
 import { nameOnTarget, type RestoreJob } from '../restore-job.js';
-import type { RestoreRequest } from '../restore-request.js';
+import { momentIn, type RestoreRequest } from '../restore-request.js';
 import { incompleteProblem, unreadableProblem } from './file-problems.js';
 import type { FoundFiles } from './find-backups.js';
 import { findUnread } from './find-unread.js';
@@ -42,17 +42,13 @@ export async function gatherJobs(
   const foundFiles = await searchBackups(search, request);
   const { inventory, isWanted, outside } = foundFiles;
   const timeFor = (database: Database<Identified>): number | undefined => {
-    const { goal } = request;
-    const moment = goal.kind === 'time' ? goal.moment : goal.kind === 'mark' ? goal.after : undefined;
+    const moment = momentIn(request.goal);
     const sets = setsOf(database);
     const zone = request.timeZone ?? declaredZone(sets, search);
-    try {
-      return moment && instantOf(moment, zone ? zoneClock(zone) : recordedClock(sets), search.now, '--at');
-    } catch (error) {
-      // The restore itself refuses a time that can be read in two ways.
-      if (error instanceof Refused) return undefined;
-      throw error;
-    }
+    // The restore itself refuses a time that can be read in two ways.
+    return (
+      moment && unlessRefused(() => instantOf(moment, zone ? zoneClock(zone) : recordedClock(sets), search.now, '--at'))
+    );
   };
 
   const { selected, problems } = selectBackups(request, { ...search, inventory, timeFor });

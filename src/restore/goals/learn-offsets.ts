@@ -10,7 +10,7 @@ import { loadHistoryStatement } from '../../sqlserver/statements/restore-stateme
 import { withFittingSizes } from '../../sqlserver/with-fitting-sizes.js';
 import type { Part } from '../find/staging.js';
 import type { RestoreJob } from '../restore-job.js';
-import type { RunControl } from '../restore-request.js';
+import { momentIn, type RunControl } from '../restore-request.js';
 import type { TargetServer } from '../target-server.js';
 import { isOnSourceClock } from './parse-moment.js';
 import { atOffset, recordedClock } from './source-clock.js';
@@ -64,7 +64,7 @@ const MOST_LOGS = 6;
  * means the same logs and the same STOPAT at any offset.
  */
 function instantAskedFor({ goal, now, clock }: RestoreJob): number | undefined {
-  const moment = goal.kind === 'time' ? goal.moment : goal.kind === 'mark' ? goal.after : undefined;
+  const moment = momentIn(goal);
   return !moment || isOnSourceClock(moment) ? undefined : instantOf(moment, clock, now, '--at');
 }
 

@@ -10,7 +10,7 @@ import type { SnapshotStart } from '../snapshots/plan-snapshot.js';
 import { restoreSourceSnapshot, restoreStandbySnapshot, SnapshotError } from '../snapshots/restore-snapshot.js';
 import { type RestorePlan, type Step, stepSql } from '../steps/plan-restore.js';
 import type { TargetServer } from '../target-server.js';
-import { type BadBackup, isFileFailure } from './check-files.js';
+import { type BadBackup, badBackup, isFileFailure } from './check-files.js';
 import { confirmPosition, markWatcher } from './confirm-end.js';
 
 /** A step failed because of its files. */
@@ -47,7 +47,7 @@ export async function applyRestore(
       else await restoreSourceSnapshot(job.as, start, context, () => send({ ...step, layout: undefined }));
     } catch (error) {
       if (!(error instanceof SnapshotError)) throw error;
-      throw new BadBackupError({ backup, paths: backup.files.map((file) => file.path), error });
+      throw new BadBackupError(badBackup(backup, error));
     }
   };
   const restore = async (step: Step): Promise<RunResult | undefined> => {
@@ -86,7 +86,7 @@ function explain({ backup, command }: Step, error: unknown): never {
     });
   }
   if (!isFileFailure(error)) throw error;
-  throw new BadBackupError({ backup, paths: backup.files.map((file) => file.path), error });
+  throw new BadBackupError(badBackup(backup, error));
 }
 
 function markNotFound({ name, goal }: RestoreJob): Refused {

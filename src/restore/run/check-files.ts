@@ -18,6 +18,11 @@ export interface BadBackup {
   error: PowerbakError;
 }
 
+/** Blames every file of a backup, for a failure that does not say which stripe is at fault. */
+export function badBackup(backup: Backup<Part>, error: PowerbakError): BadBackup {
+  return { backup, paths: backup.files.map((file) => file.path), error };
+}
+
 const FILE_FAILURES = ['file-damaged', 'file-unfinished', 'stripe-missing', 'cannot-open', 'input-output'];
 
 export function isFileFailure(error: unknown): error is PowerbakError {

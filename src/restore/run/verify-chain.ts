@@ -5,7 +5,7 @@ import type { RestoreJob } from '../restore-job.js';
 import type { RunControl } from '../restore-request.js';
 import type { RestorePlan, Step } from '../steps/plan-restore.js';
 import type { TargetServer } from '../target-server.js';
-import { type BadBackup, isFileFailure } from './check-files.js';
+import { type BadBackup, badBackup, isFileFailure } from './check-files.js';
 
 /** A restore that fails halfway leaves nothing of the database that it overwrites, so its backups are read through first. */
 export function stepsToVerify({ placement }: RestoreJob, plan: RestorePlan): Step[] {
@@ -33,7 +33,7 @@ export async function verifyChain(
       verified.add(key);
     } catch (error) {
       if (!isFileFailure(error)) throw error;
-      return [{ backup, paths: backup.files.map((file) => file.path), error }];
+      return [badBackup(backup, error)];
     }
   }
   return [];

@@ -4,6 +4,7 @@ import { PowerbakError } from '../../common/errors.js';
 import { baseName } from '../../common/server-path.js';
 import type { Session } from '../../sqlserver/session.js';
 import { BadBackupError } from '../run/apply-restore.js';
+import { badBackup } from '../run/check-files.js';
 import type { RestorePlan } from '../steps/plan-restore.js';
 import { SnapshotError } from './restore-snapshot.js';
 import { snapshotOf } from './snapshot-backups.js';
@@ -16,6 +17,6 @@ export async function whileReading(session: Session, plan: RestorePlan, work: ()
   await whileUsing(session, baseName(folder), work).catch((cause) => {
     if (!(cause instanceof LockedError)) throw cause;
     const error = new SnapshotError(new PowerbakError(`The snapshot ${folder} is being deleted.`, 'Run again.'));
-    throw new BadBackupError({ backup, paths: backup.files.map((file) => file.path), error });
+    throw new BadBackupError(badBackup(backup, error));
   });
 }

@@ -3,7 +3,7 @@ import type { Problem } from '../../common/problem.js';
 import type { Backup } from '../../media/assemble-backups.js';
 import { describeBackup, formatMoment } from '../../report/describe/describe-backup.js';
 import type { Part } from '../find/staging.js';
-import { Refused } from '../refuse.js';
+import { Refused, unlessRefused } from '../refuse.js';
 import type { RestoreJob } from '../restore-job.js';
 import { snapshotOf } from '../snapshots/snapshot-backups.js';
 import { snapshotObstacle } from '../snapshots/snapshot-obstacle.js';
@@ -62,10 +62,5 @@ const EXPERIMENT = {
 };
 
 function attempt(job: RestoreJob, sets: Backup<Part>[]): Chosen | undefined {
-  try {
-    return chooseSteps({ ...job, sets }, job.goal);
-  } catch (error) {
-    if (error instanceof Refused) return undefined;
-    throw error;
-  }
+  return unlessRefused(() => chooseSteps({ ...job, sets }, job.goal));
 }

@@ -1,5 +1,5 @@
 import type { BackupSet } from '../../chain/backup-set.js';
-import { momentOf, startOf } from '../../chain/backup-times.js';
+import { latestMomentOf } from '../../chain/backup-times.js';
 import { chooseRestorePath } from '../../chain/choose-restore-path.js';
 import type { Position } from '../../chain/position.js';
 import type { Refusal, RestoreTarget } from '../../chain/restore-path.js';
@@ -119,7 +119,7 @@ export function flagsToEndAt(sets: readonly BackupSet[], last: BackupSet | undef
   const lsn = last?.lastLsn ?? from?.lsn;
   const end = last ?? sets.findLast((set) => set.lastLsn === lsn);
   if (end) {
-    const time = end.type === 'log' ? startOf(end) : momentOf(end);
+    const time = latestMomentOf(end);
     const path = chooseRestorePath(sets, { time, from });
     if (!path.refusal && (path.steps.at(-1)?.lastLsn ?? from?.lsn) === lsn) return `--at ${formatMoment(time, sets)}`;
   }
