@@ -84,10 +84,10 @@ export function trackAttempts(lockWait: number): Attempts {
   function settleLogs({ actions }: Plan, isWaiting: boolean): void {
     const wanted = new Set(actions.map(({ id }) => id));
     for (const [id, { last }] of tallies) {
-      const { kind, urgency } = last.action;
+      const { kind } = last.action;
       // Only a log that was due by age is settled. One that a seed asked for drops out of the plan while the seed runs,
       // whether or not it helped.
-      const isByAge = kind === 'backup-log' && urgency < UNPROTECTED;
+      const isByAge = isLogByAge(last.action);
       // Verifying a log and making a standby readable also come again, under the same id, with each new log.
       const recurs = isByAge || (isWaiting && (kind === 'verify-backup' || kind === 'set-standby'));
       if (recurs && last.outcome === 'done' && !wanted.has(id)) tallies.delete(id);
@@ -158,4 +158,9 @@ export function warningOf({ action: { kind, server, database }, warning: message
   }
   const hint = 'Run DBCC CHECKDB on it, and seed it again if it is damaged.';
   return [{ code: 'restored-past-damage', severity: 'warning', server, database, message, hint }];
+}
+
+/** Whether a step is a log backup that fell due by age, and not one that a seed or a new chain calls for. */
+export function isLogByAge({ kind, urgency }: Action): boolean {
+  return kind === 'backup-log' && urgency < UNPROTECTED;
 }

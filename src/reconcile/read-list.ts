@@ -1,6 +1,5 @@
 import { unique } from '../common/collections.js';
 import { PowerbakError } from '../common/errors.js';
-import { folderOf } from '../common/server-path.js';
 import { SECOND } from '../common/units.js';
 import { waitAtMost } from '../common/wait-at-most.js';
 import type { DesiredState } from '../config/desired-state.js';
@@ -8,7 +7,7 @@ import { didYouMean } from '../config/did-you-mean.js';
 import type { ObservedState } from '../inventory/observed-state.js';
 import { inScope } from '../inventory/scope.js';
 import { type Connections, openConnections } from '../observe/connections.js';
-import { relistLogs } from '../observe/files/list-stores.js';
+import { logFolderOf, relistLogs } from '../observe/files/list-stores.js';
 import { emptyMemory, saveMemory } from '../observe/memory.js';
 import { observe, type WiderLook } from '../observe/observe.js';
 import { readEstate } from '../observe/read-estate.js';
@@ -75,7 +74,6 @@ async function observeEach(look: WiderLook, databases: readonly string[]): Promi
   const readings = await readEstate(look);
   const first = await observe(look, readings, () => true);
   const backups = databasesNamed(look.connections.desired, first, databases).flatMap((each) => each.backups);
-  const logFolderOf = (path: string): string => `${folderOf(path).replace(/\/$/, '')}/`;
   // Only logs with a row in msdb are ever put in a stretch or given a cached size.
   const recorded = backups.filter(({ type, id }) => type === 'log' && id !== undefined);
   const folders = new Set(recorded.flatMap(({ deviceName }) => ownPathOf(deviceName) ?? []).map(logFolderOf));

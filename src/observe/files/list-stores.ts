@@ -20,7 +20,7 @@ export function listStores(
   const { connections, memory, just, narrow, sweep = SWEEP } = look;
   const request = {
     sweep,
-    doubted: new Set(damagedPaths(memory, servers).map((path) => `${folderOf(path).replace(/\/$/, '')}/`)),
+    doubted: new Set(damagedPaths(memory, servers).map(logFolderOf)),
     skipped: new Set(selection?.otherNames.map((name) => safeName(name).toLowerCase())),
     within: narrow && [...narrow.kin.folders],
   };
@@ -71,4 +71,9 @@ function listOne(look: Look, name: string, request: Omit<ListingRequest, 'earlie
     }
     return listing;
   });
+}
+
+/** The folder of a log's path, as `logFolders` is keyed: with a slash at the end. */
+export function logFolderOf(path: string): string {
+  return `${folderOf(path).replace(/\/$/, '')}/`;
 }

@@ -1,8 +1,8 @@
 import { groupBy } from '../../common/collections.js';
 import type { Problem } from '../../common/problem.js';
 import type { Action, ActionResult, Plan } from '../../plan/action.js';
-import { problemOf } from '../attempts.js';
-import { holdsBack, isLogByAge, nextRetry, type Retry, weightOf } from './next-retry.js';
+import { isLogByAge, problemOf } from '../attempts.js';
+import { holdsBack, nextRetry, type Retry, weightOf } from './next-retry.js';
 
 /** Paces each lane of each database by itself, so that a failing standby does not stop its source's log backups. */
 export interface BackOff {

@@ -1,6 +1,6 @@
 import { MINUTE, SECOND } from '../../common/units.js';
 import type { Action, ActionResult } from '../../plan/action.js';
-import { UNPROTECTED } from '../../plan/backups/due-backups.js';
+import { isLogByAge } from '../attempts.js';
 
 /** A lane's steps have not had their effect, `count` times in a row. */
 export interface Retry {
@@ -46,8 +46,4 @@ export function nextRetry(result: ActionResult, last: Retry | undefined, now: nu
 export function holdsBack({ result, until }: Retry, action: Action, now: number): boolean {
   const isSpared = isLogByAge(action) && !isLogByAge(result.action) && weightOf(result) === 1;
   return until > now && !isSpared;
-}
-
-export function isLogByAge({ kind, urgency }: Action): boolean {
-  return kind === 'backup-log' && urgency < UNPROTECTED;
 }
