@@ -9,9 +9,14 @@ export function damageKey(store: string | null, path: string): string {
   return noteKey('damage', store ?? '', path);
 }
 
-export function recordDamage({ action, findings }: StepContext, file: RestoreStep['source'], error: unknown): boolean {
+/** Whether a server's error says that a backup file is damaged or cut short. */
+export function isFileDamage(error: unknown): boolean {
   const failure = failureOf(error);
-  if (failure !== 'file-damaged' && failure !== 'file-unfinished') return false;
+  return failure === 'file-damaged' || failure === 'file-unfinished';
+}
+
+export function recordDamage({ action, findings }: StepContext, file: RestoreStep['source'], error: unknown): boolean {
+  if (!isFileDamage(error)) return false;
   // If a file fails again after a repair, the copy that it was repaired from is damaged too.
   const twin = findings.repairedFrom.get(damageKey(file.store, file.path));
   for (const store of twin ? [file.store, twin] : [file.store])

@@ -10,6 +10,7 @@ import { readServerInfo } from '../../sqlserver/catalog/read-server-info.js';
 import { type Failure, failureOf, verifyPassed } from '../../sqlserver/sql-error.js';
 import { verifyStatement } from '../../sqlserver/statements/restore-statement.js';
 import { withFittingSizes } from '../../sqlserver/with-fitting-sizes.js';
+import { isFileDamage } from '../record-findings.js';
 import type { Reader } from './checksums.js';
 
 /**
@@ -66,10 +67,9 @@ export async function askServers(
       return { isValid: true };
     } catch (error) {
       signal?.throwIfAborted();
-      const failure = failureOf(error);
       const detail = messageOf(error).replace(/\.$/, '');
-      if (failure === 'file-damaged' || failure === 'file-unfinished') return { damage: detail };
-      if (!CANNOT_CHECK.has(failure)) trouble ??= `${name} could not check it: ${detail}`;
+      if (isFileDamage(error)) return { damage: detail };
+      if (!CANNOT_CHECK.has(failureOf(error))) trouble ??= `${name} could not check it: ${detail}`;
     }
   }
   return { trouble };
