@@ -1,5 +1,5 @@
 import { unique } from '../common/collections.js';
-import { hasErrors } from '../common/problem.js';
+import { hasErrors, type Problem } from '../common/problem.js';
 import { count, DAY, formatInstant } from '../common/units.js';
 import { rightForm } from '../config/check/database-names.js';
 import type { Policy } from '../config/desired-state.js';
@@ -9,7 +9,7 @@ import type { Orphan } from '../inventory/find-orphans.js';
 import { hasStandby } from '../inventory/followed-databases.js';
 import type { ManagedDatabase } from '../inventory/managed-database.js';
 import { matchesPattern } from '../inventory/names.js';
-import { type Backup, countBackups, isKnown } from '../inventory/observed-state.js';
+import { type Backup, countBackups, isKnown, type Unknown } from '../inventory/observed-state.js';
 import { coversHousekeeping, inScope } from '../inventory/scope.js';
 import { isUsableStore, optionProblems } from './backups/backup-settings.js';
 import { reportClockDispute } from './check-clocks.js';
@@ -19,14 +19,7 @@ import type { Draft } from './draft.js';
 export function reportEstate(draft: Draft, dbs: ManagedDatabase[]): void {
   const { observed, problems } = draft;
   for (const [name, server] of observed.servers) {
-    if (!isKnown(server))
-      problems.push({
-        code: 'server-unreachable',
-        severity: 'error',
-        server: name,
-        message: server.error,
-        hint: server.hint,
-      });
+    if (!isKnown(server)) problems.push(serverUnreachable(name, server));
   }
   for (const [name, store] of observed.stores) {
     if (!isKnown(store))
@@ -44,13 +37,7 @@ export function reportEstate(draft: Draft, dbs: ManagedDatabase[]): void {
     reportClockDispute(draft, policy);
     if (policy.servers.length > 0 && coversHousekeeping(draft.options)) reportUnmatched(draft, policy, own);
     const query = observed.queries.get(policy.name);
-    if (query && !isKnown(query))
-      problems.push({
-        code: 'query-failed',
-        severity: 'error',
-        message: `The query of policy ${policy.name} failed: ${query.error}`,
-        hint: query.hint,
-      });
+    if (query && !isKnown(query)) problems.push(queryFailed(policy.name, query));
     for (const server of policy.servers.map((name) => observed.servers.get(name))) {
       if (isKnown(server)) problems.push(...optionProblems(draft, policy, server).problems);
     }
@@ -69,13 +56,21 @@ export function reportEstate(draft: Draft, dbs: ManagedDatabase[]): void {
   }
 }
 
+export function serverUnreachable(server: string, { error, hint }: Unknown): Problem {
+  return { code: 'server-unreachable', severity: 'error', server, message: error, hint };
+}
+
+export function queryFailed(policy: string, { error, hint }: Unknown): Problem {
+  return { code: 'query-failed', severity: 'error', message: `The query of policy ${policy} failed: ${error}`, hint };
+}
+
 /**
  * Reports a `--replace` or `--new-store` that names nothing, so that a typo does not look as if it had worked.
  * `standbys` are the declared ones, by `standbyKey`.
  */
 export function reportUnknownNames({ options, desired, problems }: Draft, standbys: ReadonlySet<string>): void {
   // While something cannot be read, some standbys may not be known.
-  if (problems.some(({ severity }) => severity === 'error')) return;
+  if (hasErrors(problems)) return;
   const report = (message: string, hint: string): void =>
     void problems.push({ code: 'nothing-selected', severity: 'error', message, hint });
   for (const name of options.replace?.filter((each) => !standbys.has(each) && !standbys.has(each.toLowerCase())) ?? [])

@@ -1,4 +1,5 @@
 import { type DesiredState, standbyName } from '../config/desired-state.js';
+import { answering } from '../inventory/estate-inventory.js';
 import { findOrphans } from '../inventory/find-orphans.js';
 import { gatherDatabases } from '../inventory/gather-databases.js';
 import type { ManagedDatabase } from '../inventory/managed-database.js';
@@ -56,7 +57,7 @@ function planLeftovers(draft: Draft, dbs: ManagedDatabase[], declared: ReadonlyS
   for (const policy of draft.desired.policies.values()) {
     for (const standby of policy.standbys) planOrphanStandbys(draft, policy, standby, declared, covered);
   }
-  const servers = [...draft.observed.servers.values()].filter((server) => isKnown(server));
+  const servers = answering(draft.observed);
   for (const server of servers) reportUnfedStandbys(draft, server, declared, covered);
   if (coversHousekeeping(draft.options)) planSnapshots(draft, dbs);
   for (const server of servers) planDamageNotes(draft, server);

@@ -71,8 +71,10 @@ function workableStandbys(draft: Draft, db: ManagedDatabase, contested: Readonly
       });
       return [];
     }
-    if (standby.standing.kind === 'blocked') draft.problems.push(standby.standing.problem);
-    if (standby.standing.kind === 'blocked') return [];
+    if (standby.standing.kind === 'blocked') {
+      draft.problems.push(standby.standing.problem);
+      return [];
+    }
     if (!draft.options.seedOnly) return [standby];
     const route = routeStandby(draft, db, standby, []);
     return route.via === 'full' || !route.reachesGoal ? [standby] : [];

@@ -9,7 +9,7 @@ import { gatherDatabases } from '../inventory/gather-databases.js';
 import { lostDatabases } from '../inventory/lost/lost-databases.js';
 import type { ManagedDatabase } from '../inventory/managed-database.js';
 import { isPassive } from '../inventory/names.js';
-import { countBackups, isKnown, type ObservedState, targetKey } from '../inventory/observed-state.js';
+import { countBackups, type ObservedState, targetKey } from '../inventory/observed-state.js';
 import { inScope, type Scope, tidiedPaths } from '../inventory/scope.js';
 import { type Draft, newDraft } from '../plan/draft.js';
 import { makePlan } from '../plan/make-plan.js';
@@ -185,7 +185,7 @@ function worstFirst(databases: DatabaseStatus[]): DatabaseStatus[] {
 function uncoveredDatabases(draft: Draft, dbs: ManagedDatabase[]): EstateStatus['uncovered'] {
   const covered = new Set(dbs.flatMap((db) => db.replicas.map(({ database }) => database)));
   const sources = new Set([...draft.desired.policies.values()].flatMap((policy) => policy.servers));
-  const servers = [...draft.observed.servers.values()].filter((server) => isKnown(server));
+  const servers = answering(draft.observed);
   return servers.flatMap((server) =>
     server.databases
       .filter(

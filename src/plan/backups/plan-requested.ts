@@ -10,6 +10,7 @@ import { claimer, matchesPattern, nameKey } from '../../inventory/names.js';
 import { isKnown, type ObservedServer, type ObservedState, targetKey } from '../../inventory/observed-state.js';
 import type { Plan } from '../action.js';
 import { type Draft, newDraft } from '../draft.js';
+import { queryFailed, serverUnreachable } from '../estate-problems.js';
 import { dueBackups, UNPROTECTED } from './due-backups.js';
 import { planBackups } from './plan-backups.js';
 import { predictBackups } from './predict-backups.js';
@@ -150,11 +151,10 @@ function searchProblems(draft: Draft, wanted: Wanted, isFound: boolean): Problem
     const silent = servers.flatMap((server): Problem[] => {
       const seen = observed.servers.get(server);
       if (!seen || isKnown(seen)) return [];
-      return [{ code: 'server-unreachable', severity, server, message: seen.error, hint: seen.hint }];
+      return [{ ...serverUnreachable(server, seen), severity }];
     });
     if (!query || isKnown(query)) return silent;
-    const message = `The query of policy ${name} failed: ${query.error}`;
-    return [...silent, { code: 'query-failed', severity, message, hint: query.hint }];
+    return [...silent, { ...queryFailed(name, query), severity }];
   });
   return isFound || unread.length > 0 ? unread : [notFound(draft, wanted)];
 }
