@@ -57,7 +57,9 @@ function claimsByName({ names }: Inventory<Backup>, policies: Policy[]): Map<str
       const spellings = meant
         .flatMap((database) => [database, ...allRunsOf(database)])
         .map((each) => each.databaseName);
-      const name = spellings.find((each) => each.toLowerCase() === wanted.toLowerCase()) ?? wanted;
+      // After a rename in letter case alone, the standby keeps the spelling that the policy has.
+      const alike = spellings.filter((each) => each.toLowerCase() === wanted.toLowerCase());
+      const name = alike.includes(wanted) ? wanted : (alike[0] ?? wanted);
       for (const database of meant) append(claims, name, { policy, claim: 'exact', database });
     }
   }

@@ -14,7 +14,7 @@ import { planAccess } from './logins/plan-access.js';
 import { planDatabase } from './plan-database.js';
 import { planOldWaits } from './retention/grace.js';
 import { planDamageNotes, planHistoryPurge, planStoreHousekeeping } from './retention/plan-housekeeping.js';
-import { planOrphanPurge, planOrphanStandbys } from './retention/plan-orphans.js';
+import { endWaitsOnReturn, planOrphanPurge, planOrphanStandbys } from './retention/plan-orphans.js';
 import { planLeftCopies } from './snapshots/plan-left-copies.js';
 import { planSnapshots } from './snapshots/plan-snapshots.js';
 import { reportUnfedStandbys } from './standbys/unfed-standbys.js';
@@ -39,6 +39,7 @@ export function makePlan(desired: DesiredState, observed: ObservedState, options
   const databases: EstatePlan['databases'] = new Map();
   for (const db of dbs.filter(({ server, name }) => inScope(options, server, name))) {
     if (!reportAmbiguity(draft, db)) planDatabase(draft, db, contested);
+    if (!options.seedOnly && !db.policy.suspend) endWaitsOnReturn(draft, db);
     databases.set(db.key, { name: db.name, policy: db.policy, dueIn: draft.nextDueIn });
     draft.nextDueIn = null;
   }

@@ -133,3 +133,7 @@ test('the inventory gives the backups of a wrong clock as they are, in their tru
   const { databases } = takeInventory({ backups: backups.toReversed() });
   expect(databases.map((each) => each.backups)).toEqual([backups]);
 });
+
+test("an attached copy's log that ends at the same LSN does not hide a wrong clock", () => {
+  expect(corrections([log(999, 10, 20, 0, on('dev')), ...logsAt(1000, 10, 1100)])).toBe('10>1000+');
+});

@@ -1,6 +1,7 @@
 // "After each event" and "What a name means" in docs/identity.md, from what the catalogs and the backups show.
 import { describe, expect, test } from 'vitest';
 import { backupsUntilLeft, meaningAt, periodsNamed, wasWrittenBy } from '../../src/inventory/descent/by-name.js';
+import { inheritedBy } from '../../src/inventory/descent/family.js';
 import { inventoryOf } from '../../src/inventory/estate-inventory.js';
 import { takeInventory } from '../../src/inventory/inventory.js';
 import { namesOf } from '../support/in-memory/databases.js';
@@ -464,4 +465,27 @@ describe('writtenBy', () => {
   ])("counts of a database's backups %s", (_, backups, expected) => {
     expect(namesOf(backupsUntilLeft({ backups }, 'prod'))).toBe(expected);
   });
+});
+
+test("a restore of a twin's full inherits nothing from the other twin that once had its name", () => {
+  const estate = shopWith('FL');
+  const twin = estate.attach(estate.shop, 'twin', { pace: estate.shop.pace });
+  estate.take(estate.shop, 'LF');
+  const full = estate.take(twin, 'LF');
+  estate.shop.name = 'old';
+  estate.take(estate.shop, 'L');
+  estate.take(estate.restore(full, { name: 'shop' }), 'L');
+  const { descent } = estate.managed().find(({ name }) => name === 'shop');
+  expect(namesOf(inheritedBy(descent))).toBe('F0 L1');
+});
+
+test('a database that went back and was then renamed inherits from its own files, and not from a twin', () => {
+  const estate = shopWith('FL');
+  const twin = estate.attach(estate.shop, 'twin', { pace: estate.shop.pace });
+  for (const database of [estate.shop, twin]) estate.take(database, 'L');
+  const revert = estate.saveFiles(estate.shop);
+  estate.take(estate.shop, 'L');
+  estate.take(Object.assign(revert(), { name: 'sales' }), 'L');
+  const { descent } = estate.managed().find(({ name }) => name === 'sales');
+  expect(namesOf(inheritedBy(descent))).toBe('F0 L1 L2');
 });

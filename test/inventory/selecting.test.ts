@@ -461,3 +461,10 @@ describe('a policy that follows a store', () => {
     expect(followed(estate)).toEqual([]);
   });
 });
+
+test('a followed database that is renamed in letter case alone keeps the spelling that its policy has', () => {
+  const estate = shopWith('FL', { ...FOLLOWER, databases: ['shop'] });
+  estate.shop.name = 'SHOP';
+  estate.take(estate.shop, 'L');
+  expect(estate.managed().map(({ name }) => name)).toEqual(['shop']);
+});

@@ -188,5 +188,7 @@ function noteWhatIsOwed(world) {
     world.owedFrom = Math.max(world.owedFrom, now - before.windowHours * 3_600_000);
   const reliedOnSnapshots = before.snapshots && !before.backups.full;
   if (reliedOnSnapshots && policy.snapshots?.server !== before.snapshots.server) world.owedFrom = now;
+  // Its snapshots may have been the only base of a line that has ended, and `keep` now lets them go.
+  if (reliedOnSnapshots && (policy.backups.full || world.owedFrom === now)) world.lastOfTheirLines.clear();
   world.declared = policy;
 }

@@ -374,3 +374,15 @@ describe('a standby whose source is gone', () => {
     expect(plan(estate).codes).not.toContain('standby-recovered');
   });
 });
+
+test('a database that comes back with no new backup, and goes again, has its whole time again', () => {
+  const estate = dropped({ standbys: [{ dropAfter: '5d' }] });
+  estate.standby(estate.sets.L2);
+  expect(run(estate).all('mark-pending')).toHaveLength(2);
+  estate.databases.push(Object.assign(estate.shop, { state: 'offline' }));
+  expect(run(estate).all('unmark-pending')).toHaveLength(2);
+  estate.pass('6d');
+  estate.drop(estate.shop);
+  const { deleted, all } = plan(estate);
+  expect([deleted, all('drop-database'), all('mark-pending').length]).toEqual(['', [], 2]);
+});

@@ -270,3 +270,13 @@ describe('a note of a wait that nothing here accounts for', () => {
     expect(plan(estate).all('unmark-pending')).toHaveLength(1);
   });
 });
+
+test('a purge has to wait again after retention was taken out of the YAML for a while', () => {
+  const estate = shortened();
+  run(estate);
+  estate.declare({ ...POLICY, retention: undefined });
+  run(estate);
+  estate.pass('1d');
+  estate.declare(POLICY);
+  expect(plan(estate)).toMatchObject({ deleted: '', codes: ['unusual-purge'] });
+});

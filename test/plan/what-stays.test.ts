@@ -471,3 +471,9 @@ describe('another policy', () => {
     expect(retained(estate, 'nas', 'prod/shop').kept.L1).toBe(`policy reports keeps it for nas/shop: ${FOR_STANDBY}`);
   });
 });
+
+test("a sound copy in a store that is not the policy's does not let the chain before a damaged full go", () => {
+  const estate = threeChains({}, { stores: ['nas', 'offsite'] });
+  spoil(estate.sets.F2);
+  expect(retained(estate).expired).toBe('');
+});

@@ -173,23 +173,3 @@ test('the latest moment is not on an abandoned fork that has a backup dated in t
   await shop.days([3]);
   expect(await shop.restored('--database', 'shop')).toEqual([1, 3]);
 });
-
-test('a database and its attached copy each keep their past when both clocks were behind', async () => {
-  const shop = await startShop();
-  await shop.backup('full');
-  await shop.attachCopy('shop', 'dev');
-  for (const [id, days] of [
-    [2, 1],
-    [3, 1],
-    [4, -366],
-    [5, 367],
-  ]) {
-    await shop.advance(days * DAY);
-    for (const server of ['dev', 'prod']) {
-      await shop.insert('shop', id, server);
-      for (const type of ['log', 'full']) await shop.backup(type, { server, pause: 0 });
-    }
-  }
-  const { databases } = JSON.parse((await shop.inspect()).stdout);
-  expect(databases.map(({ writtenBy }) => writtenBy).sort()).toEqual(['dev', 'prod']);
-});

@@ -1,9 +1,9 @@
 import type { Lsn } from '../../chain/backup-set.js';
 import { maxBy } from '../../common/collections.js';
 import { isSameLabel } from './evidence.js';
-import { namedFull } from './join-runs.js';
+import { hasSameFiles, namedFull } from './join-runs.js';
 import { ancestorsOf, backupsOn, firstRun, type Line, lineAt } from './line.js';
-import { baseOf, isChainLog } from './run.js';
+import { baseOf, isChainLog, type Run } from './run.js';
 
 /** Sets the parent of each line of a family, where the backups show it. */
 export function findParents(lines: readonly Line[]): void {
@@ -29,7 +29,10 @@ function closest(line: Line, candidates: readonly Line[]): Line['parent'] {
   const furthest = maxBy(shared, ({ lsn }) => lsn)?.lsn;
   const tied = shared.filter(({ lsn }) => lsn === furthest);
   // Twins may reach one LSN by chance. Files are put back where they were, so the line that had its place wins a tie.
-  const inItsPlace = tied.findLast(({ line: other }) => other.runs.some((run) => isSameLabel(run, firstRun(line))));
+  const first = firstRun(line);
+  const isInItsPlace = (run: Run): boolean =>
+    run.file && first.file ? hasSameFiles(run, first) : isSameLabel(run, first);
+  const inItsPlace = tied.findLast(({ line: other }) => other.forkId === line.forkId && other.runs.some(isInItsPlace));
   return inItsPlace ?? commonPast(tied);
 }
 

@@ -94,7 +94,7 @@ function areMembers(a: Run, b: Run, replicas: readonly string[]): boolean {
   return areListed && a.databaseName === b.databaseName && !isSameServer(a, b);
 }
 
-function hasSameFiles(a: Run, b: Run): boolean {
+export function hasSameFiles(a: Run, b: Run): boolean {
   return !!a.file && a.file === b.file && isSameServer(a, b);
 }
 

@@ -6,7 +6,7 @@ import { inventoryOf } from '../../inventory/estate-inventory.js';
 import { primaryFileOf, wasMadeAs } from '../../inventory/file-moves.js';
 import type { Orphan } from '../../inventory/find-orphans.js';
 import { familyOf, restoredTo } from '../../inventory/lineage.js';
-import { storesOf } from '../../inventory/managed-database.js';
+import { type ManagedDatabase, storesOf } from '../../inventory/managed-database.js';
 import { claimer, findDatabase, isPassive, sourceNameOf, standbyKey } from '../../inventory/names.js';
 import { isKnown, type ObservedServer, targetKey } from '../../inventory/observed-state.js';
 import { inScope } from '../../inventory/scope.js';
@@ -17,7 +17,7 @@ import { isUsableStore } from '../backups/backup-settings.js';
 import { clockDispute } from '../check-clocks.js';
 import { addAction, type Draft } from '../draft.js';
 import { PASSIVE } from '../restores/plan-restores.js';
-import { looksRebuilt, waitLeft } from './grace.js';
+import { endWait, looksRebuilt, waitLeft } from './grace.js';
 import { heldByLocks, waitForLocks } from './locks.js';
 import { planDeletes } from './plan-purge.js';
 import { retentionIn } from './store-retention.js';
@@ -51,8 +51,7 @@ export function planOrphanPurge(
   const longest = Math.max(...waits.map(({ lasts }) => lasts));
   const owner = { key: targetKey(server.name, name), server: server.name, name };
   const { left } = waitLeft(draft, server, {
-    // Should it come back and go again, it will have another last backup.
-    key: noteKey('gone', descent.backups.at(-1)?.backupSetGuid ?? ''),
+    key: backupsKey(descent),
     lasts: longest,
     what: `the backups of ${name}, which ${reason === 'gone' ? 'is gone' : 'went back'}`,
     owner: { database: name, databaseKey: owner.key },
@@ -72,6 +71,23 @@ export function planOrphanPurge(
       expired.filter((backup) => !held.has(backup)),
       () => why,
     );
+  }
+}
+
+const backupsKey = ({ backups }: Orphan['descent']): string => noteKey('gone', backups.at(-1)?.backupSetGuid ?? '');
+
+const standbyWaitKey = ({ name, lastRestore }: CatalogDatabase): string =>
+  noteKey('gone', name, lastRestore?.backupSetGuid ?? '');
+
+/** A database that was gone has come back. Should it go again, its backups and standbys get their whole time again. */
+export function endWaitsOnReturn(draft: Draft, { source, descent, policy, name, key }: ManagedDatabase): void {
+  if (!source) return;
+  const owner = { database: name, databaseKey: key };
+  if (descent && source.server.notes.size > 0) endWait(draft, source.server, backupsKey(descent), owner);
+  for (const standby of policy.standbys) {
+    const server = draft.observed.servers.get(standby.server);
+    const database = isKnown(server) && server.notes.size > 0 && findDatabase(server, standbyName(standby, name));
+    if (database) endWait(draft, server, standbyWaitKey(database), { ...owner, database: database.name });
   }
 }
 
@@ -123,7 +139,7 @@ export function planOrphanStandbys(
       dropAfter === undefined || clockDispute(draft, policy)
         ? {}
         : waitLeft(draft, server, {
-            key: noteKey('gone', database.name, database.lastRestore.backupSetGuid ?? ''),
+            key: standbyWaitKey(database),
             lasts: dropAfter,
             what: 'a standby whose source is gone',
             owner: { database: database.name, databaseKey },

@@ -57,7 +57,13 @@ export function planPurge(
   const lastSteps = earlier.filter((action) => !needed.has(action.id)).map((action) => action.id);
   for (const [index, inStore] of byStore.entries()) {
     const { store, retention, kept, expired, locks } = inStore;
-    if (!retention) continue;
+    const server = noteKeeper(draft, db);
+    const endPurgeWait = (): Action | undefined =>
+      server && endWait(draft, server, purgeKey(db, store), { database: db.name, databaseKey: db.key });
+    if (!retention) {
+      if (server?.notes.size) endPurgeWait();
+      continue;
+    }
     waitForLocks(draft, { server: db.server, database: db.name }, locks);
     const now = new Set(expired);
     const foreseen = later[index]?.expired.filter((backup) => !now.has(backup) && !backup.plannedBy) ?? [];
@@ -78,9 +84,8 @@ export function planPurge(
       if (order === 0) action.dependsOn = [...idsOf(deleted.at(-1)), ...lastSteps];
     }
     // The wait ends only once its purge is over, however many looks that takes.
-    const server = noteKeeper(draft, db);
-    if (!server || reasonToKeepAll(draft, db) || (all.length > 0 && !foresee)) continue;
-    const ending = endWait(draft, server, purgeKey(db, store), { database: db.name, databaseKey: db.key });
+    if (reasonToKeepAll(draft, db) || (all.length > 0 && !foresee)) continue;
+    const ending = endPurgeWait();
     if (ending && all.length > 0)
       Object.assign(ending, { provisional: true, dependsOn: idsOf(shown.at(-1) ?? deleted.at(-1)) });
   }

@@ -127,7 +127,8 @@ function ownRetention(draft: Draft, db: ManagedDatabase, work: PlannedWork): Sto
     // Two views: what the store would hold if it had everything, and what its own files need to restore by themselves.
     const ideal = reasonsAmong(counted);
     const present = counted.filter(placeIn);
-    const actual = stores.length > 1 && types.includes('full') ? reasonsAmong(present, store) : ideal;
+    const hasCopiesElsewhere = stores.length > 1 || present.some(({ places }) => places.length > 1);
+    const actual = hasCopiesElsewhere && types.includes('full') ? reasonsAmong(present, store) : ideal;
     const isWanted = (backup: Backup): boolean =>
       types.includes(backup.type) && !heldPlace(backup, store) && !!goodPlace(backup);
     const lacking =

@@ -76,7 +76,11 @@ export function routeStandby(
   const { delay } = standby.declared;
   // Logs from before the standby's position are left out. A seed from an old full would need them, but would meet the
   // same gap as the standby.
-  const usable = restorableOn(draft, standby, [...seeds, ...all], from?.lsn);
+  const reachable = restorableOn(draft, standby, [...seeds, ...all], from?.lsn);
+  // A full that a wrong clock dated too early would seem old enough for the delay.
+  const isDated = (backup: Backup): boolean => backup.type !== 'full' || !db.misdated.has(backup);
+  const hasChoice = delay > 0 && reachable.some((backup) => backup.type === 'full' && isDated(backup));
+  const usable = hasChoice ? reachable.filter(isDated) : reachable;
   const isRefused = (diff: Backup): boolean =>
     draft.observed.findings.refused.has(`${standby.key}\0${diff.backupSetGuid}`);
   return chooseRoute(lineOf(usable), {

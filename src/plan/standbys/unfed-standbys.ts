@@ -45,7 +45,7 @@ export function reportUnfedStandbys(
       severity: 'warning',
       server: server.name,
       database: name,
-      message: `No policy restores logs to this standby any more${source ? `, whose source is now ${targetKey(source.origin ?? '', source.databaseName)}` : ''}.${age} It is kept.`,
+      message: `No policy restores logs to this standby any more.${source ? ` Its source is now ${targetKey(source.origin ?? '', source.databaseName)}.` : ''}${age} It is kept.`,
       hint: "Move its readers and drop it, or declare it: a standby's name says what it is called on its server.",
     });
   }

@@ -138,6 +138,8 @@ export async function checkLatest(world, subject) {
   if (newest?.line !== subject.line) return;
   if (newest.time < life.failedOverAt && nameAt(life, life.failedOverAt) !== life.name)
     return count(tally.excused, 'renamed straight after a failover');
+  if (world.follows?.namesWriter && !isInLab(life) && newest.writer !== world.serverNames[life.server])
+    return count(tally.excused, 'no backup bears the new name of its server yet');
   const { rows } = await restoreByName(world, subject, []);
   tally.latest[rows ? 'restored' : 'refused']++;
   const allowed = backups.filter(({ time }) => time >= newest.time).map((backup) => backup.rows);

@@ -60,6 +60,7 @@ export async function checkStandby(world, subject, { standbys: [standby], now })
   expect(subject.rows, `the standby ${name} holds no other line's rows`).toEqual(expect.arrayContaining(rows));
   // A delayed standby may still stand where the source's line had not yet left another's.
   if (mode !== 'standby' || (held && held.line !== subject.line && delayHours > 0)) return;
-  expect(rows, "the standby has the source's rows").toEqual(stateOf(life, standby.dataTime).rows);
+  const dataTime = standby.dataTime === held?.time + held?.skew ? held.time : standby.dataTime;
+  expect(rows, "the standby has the source's rows").toEqual(stateOf(life, dataTime).rows);
   tally.standbys++;
 }
