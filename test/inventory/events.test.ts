@@ -489,3 +489,23 @@ test('a database that went back and was then renamed inherits from its own files
   const { descent } = estate.managed().find(({ name }) => name === 'sales');
   expect(namesOf(inheritedBy(descent))).toBe('F0 L1 L2');
 });
+
+test('a followed database that went back and was later renamed goes on from its new line', () => {
+  const estate = shopWith('FL');
+  const revert = estate.saveFiles(estate.shop);
+  const { pace } = estate.shop;
+  estate.take(estate.shop, 'L');
+  estate.take(Object.assign(revert(), { pace }), 'L');
+  estate.take(Object.assign(estate.shop, { name: 'sales' }), 'L');
+  const { databases } = takeInventory({ backups: Object.values(estate.sets) });
+  expect(databases.map(({ backups }) => namesOf(backups))).toEqual(['F0 L1 L2', 'L3 L4']);
+});
+
+test('twins that are switched over at one LSN each keep their own past', () => {
+  const estate = shopWith('FL');
+  const twin = estate.attach(estate.shop, 'twin', { pace: estate.shop.pace });
+  const tails = [estate.shop, twin].map((database) => estate.take(database, 'LT'));
+  for (const tail of tails) estate.take(estate.recover(estate.standby(tail)), 'L');
+  const { databases } = takeInventory({ backups: Object.values(estate.sets) });
+  expect(databases.map(({ backups }) => namesOf(backups))).toEqual(['F0 L1 L2 T3 L6', 'L4 T5 L7']);
+});

@@ -58,3 +58,23 @@ test("a snapshot stays while the window starts from it by way of another tool's 
   }
   expect(estate.snapshots()).toContain(first);
 });
+
+test('the snapshots that a database takes after it went back do not replace those of the work that it lost', async () => {
+  const policy = { standbys: [], backups: { log: '15m' }, retention: { recoveryWindow: '1d' } };
+  const estate = await startSnapshotEstate({ policy, snapshots: { keep: '1d' } });
+  await estate.createOnVolume('sales', [1]);
+  const live = async (...ids) => {
+    for (const id of ids) {
+      await estate.insert('sales', id);
+      await estate.advance(DAY + 60);
+      await estate.reconcile();
+    }
+  };
+  await live(2);
+  const { revert } = estate.sandbox.saveServer('prod');
+  await live(3);
+  const lost = estate.snapshots().at(-1);
+  await revert();
+  await live(4, 5, 6, 7);
+  expect(estate.snapshots()).toContain(lost);
+});

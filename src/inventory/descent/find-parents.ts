@@ -1,6 +1,6 @@
 import type { Lsn } from '../../chain/backup-set.js';
 import { maxBy } from '../../common/collections.js';
-import { isSameLabel } from './evidence.js';
+import { type Evidence, type ForkPoint, isSameLabel } from './evidence.js';
 import { hasSameFiles, namedFull } from './join-runs.js';
 import { ancestorsOf, backupsOn, firstRun, type Line, lineAt } from './line.js';
 import { baseOf, isChainLog, type Run } from './run.js';
@@ -15,10 +15,18 @@ export function findParents(lines: readonly Line[]): void {
   for (const [index, line] of lines.entries()) {
     if (line.parent) continue;
     const point = line.runs.find((run) => run.parentFork)?.parentFork;
-    const left = point && lineAt(lines, point);
+    const left = point && (lineAt(lines, point) ?? handedOver(lines, point, line));
     const others = lines.slice(0, index).filter((other) => other.forkId !== line.forkId);
     line.parent = left ? { line: left, lsn: point.lsn } : closest(line, others);
   }
+}
+
+/** Twins that change roles together may end at one LSN. Each standby then goes on from the tail that bears its name. */
+function handedOver(lines: readonly Line[], { forkId, lsn }: ForkPoint, to: Line): Line | undefined {
+  const isItsTail = ({ isTail, lastLsn, databaseName }: Evidence): boolean =>
+    !!isTail && lastLsn === lsn && databaseName === firstRun(to).databaseName;
+  const [only, other] = lines.filter((line) => line.forkId === forkId && backupsOn(line).some(isItsTail));
+  return other ? undefined : only;
 }
 
 function closest(line: Line, candidates: readonly Line[]): Line['parent'] {

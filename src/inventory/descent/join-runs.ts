@@ -2,7 +2,7 @@ import type { Lsn } from '../../chain/backup-set.js';
 import { maxBy } from '../../common/collections.js';
 import { contradict, logStarts, shareLogs, wentBack } from './conflicts.js';
 import { type Evidence, isSameLabel, isSameServer, orderInMsdb } from './evidence.js';
-import type { Line } from './line.js';
+import { firstRun, type Line, lastRun } from './line.js';
 import type { Run } from './run.js';
 
 /** Puts the runs of one family on lines, through renames, moves and the replicas of an availability group. */
@@ -20,7 +20,9 @@ export function joinRuns(runs: readonly Run[]): Line[] {
       4 * Number(followsLogs(run, other)) +
       2 * Number(!!namedFull(run, other)) +
       Number(isSameLabel(run, other));
-    const possible = fitting.filter((line) => !fitting.some((rival) => buildsOnRival(run, line, rival)));
+    const possible = fitting.filter(
+      (line) => !fitting.some((rival) => buildsOnRival(run, line, rival) || wasRevertedTo(line, rival)),
+    );
     const line = maxBy(possible.length > 0 ? possible : fitting, (each) => Math.max(...each.runs.map(closeness)));
     if (line) line.runs.push(run);
     else lines.push({ forkId: run.forkId, runs: [run] });
@@ -74,6 +76,12 @@ function buildsOnRival(run: Run, line: Line, rival: Line): boolean {
       (own.onBase.has(full.checkpointLsn) || own.onBase.has(full.firstLsn) || own.baseLsn === full.checkpointLsn);
     return !!full && !line.runs.some(knows);
   });
+}
+
+/** The database went back from `line` and went on as `rival`, so what fits both is the sequel of `rival`. */
+function wasRevertedTo(line: Line, rival: Line): boolean {
+  const [left, next] = [lastRun(line), firstRun(rival)];
+  return line !== rival && isSameLabel(left, next) && left.file === next.file && left.to <= next.from;
 }
 
 /** One backup that is dated in the future would make its run seem to go on beside every later one. */

@@ -4,6 +4,7 @@ import { unique } from '../../common/collections.js';
 import { count, formatDuration, HOUR, SECOND } from '../../common/units.js';
 import { reliesOnSnapshots } from '../../config/desired-state.js';
 import { describeBackup } from '../../inventory/describe.js';
+import { inventoryOf } from '../../inventory/estate-inventory.js';
 import { snapshotInterval } from '../../inventory/intervals.js';
 import { isRestorable, type ManagedDatabase, storesOf } from '../../inventory/managed-database.js';
 import { type Backup, isHeld, isKnown, type ObservedSnapshot, volumeKey } from '../../inventory/observed-state.js';
@@ -167,7 +168,7 @@ function doubtAbout(draft: Draft, plan: VolumePlan, snapshot: ObservedSnapshot):
         ({ time, backups }) =>
           time > snapshot.time &&
           time < server.info.now - recoveryWindow &&
-          backups.some((later) => later.bindingId === backup.bindingId && isRestorable(later)),
+          backups.some((later) => isOfSameDatabase(draft, later, backup) && isRestorable(later)),
       );
     if (snapshot.lostMetadata && snapshot.backups.some((backup) => !unclaimed.has(backup) && !isReplaced(backup)))
       return `${snapshot.lostMetadata} is missing, and the recovery window may need it`;
@@ -182,9 +183,16 @@ function doubtAbout(draft: Draft, plan: VolumePlan, snapshot: ObservedSnapshot):
   return undefined;
 }
 
+/** A database that went back keeps its GUID, but its new snapshots lack the work that it lost. */
+function isOfSameDatabase(draft: Draft, one: Backup, other: Backup): boolean {
+  if (one.bindingId !== other.bindingId) return false;
+  const family = inventoryOf(draft).family(one.familyGuid);
+  return family.every(({ snapshots }) => snapshots.includes(one) === snapshots.includes(other));
+}
+
 function hasWaited(draft: Draft, { volume, observed, server }: VolumePlan, dropped: Backup, lasts: number): boolean {
   const last =
-    observed.snapshots.flatMap(({ backups }) => backups).findLast(({ bindingId }) => bindingId === dropped.bindingId) ??
+    observed.snapshots.flatMap(({ backups }) => backups).findLast((each) => isOfSameDatabase(draft, each, dropped)) ??
     dropped;
   const { left } = waitLeft(draft, server, {
     key: noteKey('gone', volumeKey(volume), last.backupSetGuid),

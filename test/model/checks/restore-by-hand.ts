@@ -19,7 +19,8 @@ const metadataFiles = (world) =>
 
 export async function readSets(world) {
   const sets = new Map();
-  for (const folder of [world.store, world.other, world.archive, world.outside, world.disk.expose]) {
+  const copies = world.policy.copies ? [world.archive] : [];
+  for (const folder of [world.store, world.other, ...copies, world.outside, world.disk.expose]) {
     const files = folder === world.disk.expose ? metadataFiles(world) : world.files(folder);
     for (const path of files.map((file) => join(folder, file))) {
       const rows = await world.sql('lab', `RESTORE HEADERONLY FROM DISK = ${literal(path)}`).catch(() => []);

@@ -8,6 +8,9 @@ import { backupsOf, commit, holderOf, stateOf } from '../truth.js';
 import { declare } from '../world.js';
 import { pick, write } from './routine.js';
 
+/** The copies on `lab` have a policy of their own, which goes on whatever becomes of the other's servers and volume. */
+const ofMainPolicy = ({ actions }) => actions.filter(({ server, kind }) => server !== 'lab' || kind === 'drill');
+
 function swapRoles(world) {
   [world.source, world.standby] = [world.standby, world.source];
   for (const name of world.names) holderOf(world, name).server = world.source;
@@ -30,7 +33,7 @@ export const OUTAGES = {
     const run = await world.reconcile();
     await world.sandbox.start(server);
     expect(run.codes).toContain('server-unreachable');
-    expect(run.actions.filter((action) => action.destructive && action.database !== '')).toEqual([]);
+    expect(ofMainPolicy(run).filter((action) => action.destructive && action.database !== '')).toEqual([]);
   },
   async storeUnmounted(world) {
     await reconcileAndCheck(world);
@@ -42,7 +45,7 @@ export const OUTAGES = {
     renameSync(`${world.store}-away`, world.store);
     expect(run.codes).toContain('store-looks-empty');
     expect(
-      run.actions
+      (world.labStore === 'nas' ? run.actions : ofMainPolicy(run))
         .filter((action) => action.destructive || action.database !== '')
         .filter(({ kind }) => kind !== 'unmark-damaged'),
     ).toEqual([]);
@@ -59,7 +62,7 @@ export const OUTAGES = {
     const run = await world.reconcile();
     world.disk.mounted = true;
     expect(run.codes).toContain('volume-unreadable');
-    expect(run.actions.filter(({ reason }) => /is not needed for the recovery window/.test(reason))).toEqual([]);
+    expect(ofMainPolicy(run).filter(({ reason }) => /is not needed for the recovery window/.test(reason))).toEqual([]);
   },
   async interruptedRestore(world) {
     world.sandbox.setFaults(world.standby, { interruptNextRestore: true });
