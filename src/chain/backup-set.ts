@@ -51,8 +51,11 @@ export function endOf(set: BackupSet): RedoPoint {
 }
 
 /** Whether `set` holds work that `other` does not. LSNs can be compared only on one fork. */
-export function isLaterThan(set: BackupSet, other: BackupSet): boolean {
-  return set.recoveryForkId === other.recoveryForkId ? set.lastLsn > other.lastLsn : set.start >= other.start;
+export function isLaterThan(set: BackupSet, other: BackupSet, latestForkId?: string): boolean {
+  if (set.recoveryForkId === other.recoveryForkId) return set.lastLsn > other.lastLsn;
+  // A clock may have been wrong, so the dates decide only if neither is on the fork that is known to be the last.
+  if (other.recoveryForkId === latestForkId) return false;
+  return set.recoveryForkId === latestForkId || set.start >= other.start;
 }
 
 export function isBaseOf(

@@ -1,10 +1,12 @@
 import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { policyDifferences } from '../../src/reconcile/review/policy-differences.js';
 import { readEarlierFiles } from '../../src/reconcile/review/read-earlier-files.js';
 import { formatMarkdown } from '../../src/report/markdown/format-markdown.js';
 import { formatReview } from '../../src/report/review-report.js';
 import { DAY, startEstate } from '../support/estate.js';
+import { desiredState } from '../support/in-memory/declare.js';
 import { tempFolder } from '../support/temp-folder.js';
 import { git, lacks, review } from './harness.js';
 
@@ -135,4 +137,16 @@ test('a comment on 1,000 databases fits GitHub, leads with what is destroyed, an
   expect(comment).toMatch(/Destructive steps\n\n.*\n.*\n\| prod\/last \| restore-full/);
   expect(comment).toContain('985 files to delete');
   expect(comment.replace(/^ {4}.*/gm, '')).not.toMatch(/<b>|@team|#1\b|\[x\]|[^\\ ]\|@/);
+});
+
+test.each([
+  [undefined, '7d', true, 'for 7d instead of for ever'],
+  ['7d', '30d', false, 'for 30d instead of for 7d'],
+])('droppedDatabases going from %s to %s is an effect', (before, after, isLoss, change) => {
+  const [one, other] = [before, after].map((droppedDatabases) =>
+    desiredState({ main: { retention: { recoveryWindow: '2d', droppedDatabases } } }).policies.get('main'),
+  );
+  expect(policyDifferences(one, other).map((each) => [each.isLoss, each.say('shop', true)])).toEqual([
+    [isLoss, `once dropped, the backups of shop are kept ${change}`],
+  ]);
 });

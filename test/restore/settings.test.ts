@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { loseDataFile } from '../support/bad-day.js';
 import { cutOff } from '../support/cut-off.js';
-import { HOUR, startEstate } from '../support/estate.js';
+import { HOUR, POLICY, startEstate } from '../support/estate.js';
 
 const SETTINGS = `SELECT is_broker_enabled AS broker, is_cdc_enabled AS cdc, is_db_chaining_on AS chaining,
   is_trustworthy_on AS trustworthy, user_access AS access, SUSER_SNAME(owner_sid) AS owner FROM sys.databases`;
@@ -58,6 +58,14 @@ test.each([
     "SELECT job_type FROM msdb.dbo.cdc_jobs WHERE database_id = DB_ID('shop') ORDER BY job_type",
   );
   expect(jobs.map((job) => job.job_type)).toEqual(['capture', 'cleanup']);
+});
+
+test('a policy that names the database in another letter case still declares it trustworthy', async () => {
+  const shop = await startShop();
+  const own = { ...POLICY, databases: ['SHOP'], trustworthy: true };
+  shop.declare({}, { policies: { own, rest: { ...POLICY, databases: ['*'] } } });
+  await shop.json('restore', 'shop', '--server', 'prod', '--replace');
+  expect(await shop.settings('prod')).toMatchObject({ trustworthy: true });
 });
 
 test('what is not safe to put back is listed, with a statement that works', async () => {

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { FOLLOWING, startShop } from '../inventory/history.js';
+import { damage } from '../restore/history.js';
 import { DAY, HOUR } from '../support/estate.js';
 import { protectedShop, STANDBY } from './estate.js';
 
@@ -172,4 +173,16 @@ test('the latest moment is not on an abandoned fork that has a backup dated in t
   await shop.restoreCopy(full, 'shop');
   await shop.days([3]);
   expect(await shop.restored('--database', 'shop')).toEqual([1, 3]);
+});
+
+test('a damaged full on the present fork is not passed over for an abandoned fork with a later date', async () => {
+  const shop = await protectedShop();
+  const full = await shop.backup('full');
+  await runUnderWrongClock(shop, 366 * DAY);
+  await shop.days([2]);
+  await shop.restoreCopy(full, 'shop');
+  await shop.insert('shop', 3);
+  damage(await shop.backup('full'));
+  await shop.restore('--database', 'shop', '--server', 'dr', '--as', 'proof');
+  expect(await shop.state('dr', 'proof')).not.toBe('ONLINE');
 });

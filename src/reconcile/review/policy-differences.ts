@@ -65,6 +65,14 @@ function retentionDifferences(
     }));
   if (after.adopt && !before.adopt)
     differences.push({ isLoss: true, say: (who) => `other tools' backups of ${who}${where} expire too` });
+  const [was, now] = [before.droppedDatabases, after.droppedDatabases];
+  const keptFor = (time?: number): string => (time === undefined ? 'for ever' : `for ${formatDuration(time)}`);
+  if (was !== now) {
+    differences.push({
+      isLoss: (now ?? Infinity) < (was ?? Infinity),
+      say: (who) => `once dropped, the backups of ${who}${where} are kept ${keptFor(now)} instead of ${keptFor(was)}`,
+    });
+  }
   if (before.recoveryWindow === after.recoveryWindow) return differences;
   const isLoss = after.recoveryWindow < before.recoveryWindow;
   const change = `${isLoss ? 'shrinks' : 'grows'} from ${formatDuration(before.recoveryWindow)} to ${window}`;

@@ -1,4 +1,4 @@
-import type { BackupSet } from '../../chain/backup-set.js';
+import { type BackupSet, isLaterThan } from '../../chain/backup-set.js';
 import type { Backup } from '../../media/assemble-backups.js';
 import { isLeftover } from '../../media/containers/powerbak-archive.js';
 import { describeBackup } from '../../report/describe/describe-backup.js';
@@ -13,14 +13,16 @@ interface Unread {
   /** The database's own backups that lack a stripe. */
   incomplete: BackupSet[];
   unlisted: Place[];
+  latestForkId: string | undefined;
 }
 
 /** What could not be read, and may hold later work of a database than its whole backups do. */
-export function findUnread(name: string, sets: Backup<Part>[], { unreadable, incomplete, unlisted }: Unread): string[] {
-  const isOutdone = (set: BackupSet): boolean =>
-    sets.some((other) =>
-      other.recoveryForkId === set.recoveryForkId ? other.lastLsn >= set.lastLsn : other.start > set.start,
-    );
+export function findUnread(
+  name: string,
+  sets: Backup<Part>[],
+  { unreadable, incomplete, unlisted, latestForkId }: Unread,
+): string[] {
+  const isOutdone = (set: BackupSet): boolean => sets.some((other) => !isLaterThan(set, other, latestForkId));
   return [
     ...unreadable
       .filter((file) => mayBeLater(file, name, sets))

@@ -77,7 +77,12 @@ export async function gatherJobs(
       continueFrom: request.continueFrom,
       useStandbySnapshot: request.useStandbySnapshot,
       skipUnreadable: request.skipUnreadable,
-      unread: findUnread(name, sets, { ...foundFiles, incomplete: lacking, unlisted: finder.unlisted }),
+      unread: findUnread(name, sets, {
+        ...foundFiles,
+        incomplete: lacking,
+        unlisted: finder.unlisted,
+        latestForkId: latestForkOf(database, all),
+      }),
       latestForkId: latestForkOf(database, sets),
       isOnOtherLine: (existing) => isOtherLine(inventory, database, existing),
       home: sets.findLast((set) => !set.isInherited && set.files[0]?.root !== undefined)?.files[0]?.root,

@@ -18,7 +18,7 @@ export function chooseRole(
   const policies = [...(job.desired?.policies.values() ?? [])].filter(
     (policy) => policy.query || claimer(policy, false)(name),
   );
-  const exact = policies.filter((policy) => policy.databases.includes(name));
+  const exact = policies.filter((policy) => claimer(policy, target?.info.isCaseSensitive ?? true)(name) === 'exact');
   const own = (exact.length > 0 ? exact : policies).filter(({ servers }) => servers.length > 0);
   const isInPlace = isItself || (!!target && sets.at(-1)?.serverName === target.info.name);
   return {

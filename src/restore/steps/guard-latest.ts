@@ -16,7 +16,9 @@ export function refuseToFallShort(job: RestoreJob, plan: RestorePlan, sets: Back
   const { chosen, from } = plan;
   const last = chosen.steps.at(-1);
   const isAhead = (set: BackupSet): boolean =>
-    last ? isLaterThan(set, last) : !!from && (set.recoveryForkId !== from.forkId || set.lastLsn > from.lsn);
+    last
+      ? isLaterThan(set, last, job.latestForkId)
+      : !!from && (set.recoveryForkId !== from.forkId || set.lastLsn > from.lsn);
   const lost = bad.findLast(({ backup }) => isAhead(backup))?.backup;
   if (lost) {
     throw new Refused({
