@@ -1,4 +1,4 @@
-import type { Lsn } from '../chain/backup-set.js';
+import type { BackupSet, Lsn } from '../chain/backup-set.js';
 import { groupBy } from '../common/collections.js';
 import { PowerbakError } from '../common/errors.js';
 import type { DesiredState } from '../config/desired-state.js';
@@ -37,8 +37,8 @@ export interface RestoreJob {
   skipUnreadable?: boolean;
   /** What cannot be read, and may hold later work than its backups do. */
   unread?: string[];
-  /** The last fork that it was backed up on. A backup of an abandoned one may bear a later date. */
-  latestForkId?: string | undefined;
+  /** The last of its forks among these backups. A backup of an abandoned fork may bear a later date. */
+  latestForkOf?(sets: readonly BackupSet[]): string | undefined;
   /** Whether a database on the target has left these backups' history without a fork, as an attached copy has. */
   isOnOtherLine?(existing: CatalogDatabase): boolean;
   clock: SourceClock;

@@ -83,7 +83,7 @@ export async function gatherJobs(
         unlisted: finder.unlisted,
         latestForkId: latestForkOf(database, all),
       }),
-      latestForkId: latestForkOf(database, sets),
+      latestForkOf: (some) => latestForkOf(database, some),
       isOnOtherLine: (existing) => isOtherLine(inventory, database, existing),
       home: sets.findLast((set) => !set.isInherited && set.files[0]?.root !== undefined)?.files[0]?.root,
       clock,

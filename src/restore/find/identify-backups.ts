@@ -1,3 +1,4 @@
+import type { BackupSet } from '../../chain/backup-set.js';
 import type { DesiredState } from '../../config/desired-state.js';
 import { backupsUntilLeft } from '../../inventory/descent/by-name.js';
 import type { Evidence } from '../../inventory/descent/evidence.js';
@@ -66,9 +67,11 @@ export function setsOf(database: Database<Identified>, writtenBy?: string): Back
   return [...inherited, ...own].sort((a, b) => a.start - b.start || Number(a.lastLsn - b.lastLsn));
 }
 
-/** The last of the database's forks that has one of `sets`. */
-export function latestForkOf({ lines }: Database<Identified>, sets: readonly Backup<Part>[]): string | undefined {
-  return lines.findLast(({ forkId }) => sets.some((set) => !set.isInherited && set.recoveryForkId === forkId))?.forkId;
+/** The last of the database's forks that has one of `sets`. Undefined if one is on a fork that the inventory lacks. */
+export function latestForkOf({ lines }: Database<Identified>, sets: readonly BackupSet[]): string | undefined {
+  const forks = new Set(sets.flatMap((set) => (set.isInherited ? [] : set.recoveryForkId)));
+  const known = lines.map(({ forkId }) => forkId).filter((forkId) => forks.has(forkId));
+  return known.length < forks.size ? undefined : known.at(-1);
 }
 
 export function hasFiles({ backups, snapshots }: Database<Identified>): boolean {

@@ -11,7 +11,7 @@ import { refusalProblem } from './refusal-problem.js';
 
 /** The backups that reach a goal and how to stop at it. With `from`, only those that a restore there still needs. */
 export function chooseSteps<T extends BackupSet>(source: Source<T>, goal: Goal, from?: Position): ChosenSteps<T> {
-  if (goal.kind === 'latest') return pathTo(source, { from, latestForkId: source.latestForkId });
+  if (goal.kind === 'latest') return pathTo(source, { from, latestForkId: source.latestForkOf?.(source.sets) });
   if (goal.kind === 'mark') return chooseMark(source, goal, from);
   if (goal.kind === 'time') {
     const time = instantOf(goal.moment, source.clock, source.now, '--at');

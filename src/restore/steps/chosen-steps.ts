@@ -8,7 +8,7 @@ import type { SourceClock } from '../goals/source-clock.js';
 export interface Source<T extends BackupSet> {
   name: string;
   sets: T[];
-  latestForkId?: string | undefined;
+  latestForkOf?(sets: readonly BackupSet[]): string | undefined;
   clock: SourceClock;
   now: number;
   /** Where the restore that is to be continued was last told to stop. */

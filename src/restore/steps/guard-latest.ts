@@ -15,9 +15,10 @@ import { flagsToEndAt } from './refusal-problem.js';
 export function refuseToFallShort(job: RestoreJob, plan: RestorePlan, sets: Backup<Part>[], bad: BadBackup[]): void {
   const { chosen, from } = plan;
   const last = chosen.steps.at(-1);
+  const latestForkId = job.latestForkOf?.([...sets, ...bad.map(({ backup }) => backup)]);
   const isAhead = (set: BackupSet): boolean =>
     last
-      ? isLaterThan(set, last, job.latestForkId)
+      ? isLaterThan(set, last, latestForkId)
       : !!from && (set.recoveryForkId !== from.forkId || set.lastLsn > from.lsn);
   const lost = bad.findLast(({ backup }) => isAhead(backup))?.backup;
   if (lost) {
