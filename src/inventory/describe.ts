@@ -50,7 +50,7 @@ export function describeLoss(backup: Backup, store?: string): string {
     : `${describeForeign(backup)} is out of reach`;
 }
 
-/** Why no log leads on from `lsn`. */
+/** Explains why the log chain cannot be restored beyond `lsn`. */
 export function describeGap(db: ManagedDatabase, lsn: Lsn): string {
   const holder = db.current.findLast(
     (backup) => backup.type === 'log' && backup.firstLsn <= lsn && lsn < backup.lastLsn,

@@ -5,7 +5,7 @@ import { type Backup, isHeld, isKnown, type ObservedServer, type ObservedState }
 
 const taken = new WeakMap<ObservedState, { desired: DesiredState; inventory: Inventory<Backup> }>();
 
-/** The inventory of all that one look has found. It is taken once, however many ask. */
+/** The inventory of everything that one scan found. It is computed once for each scan, and then cached. */
 export function inventoryOf({ desired, observed }: Pick<Survey, 'desired' | 'observed'>): Inventory<Backup> {
   const earlier = taken.get(observed);
   if (earlier?.desired === desired) return earlier.inventory;

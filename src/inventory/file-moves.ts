@@ -8,15 +8,15 @@ export interface FileLayout {
   /** Without one, a file stays in the folder that it has at the source. */
   dataFolder: string | undefined;
   logFolder: string | undefined;
-  /** Of the database that is there now, which stays on the volumes that were chosen for it. */
+  /** The files of the database that is being replaced. Each new file goes in the folder of the one that it replaces. */
   formerFiles?: DatabaseFile[] | undefined;
   /** A file also takes the name of the one that it replaces. */
   keepsNames?: boolean;
 }
 
 /**
- * The purpose is part of every file's name. That is how powerbak knows a database for its own standby or drill even
- * when the restore was cut off and left no history.
+ * Why powerbak restored a database. It is part of every file's name, so powerbak can recognize its own standby or drill
+ * even if the restore was cut off and left no history.
  */
 export type Purpose = 'standby' | 'drill' | 'restore' | `scratch-of-${string}`;
 
@@ -27,13 +27,19 @@ export function scratchOf(original: string): Purpose {
 
 const SCRATCH_FILE = /^([\w~-]+)\.powerbak-(scratch-of-[\w~-]+?)-[0-9a-f]{4}(?:-[0-9a-f]{8})?\.1\.mdf$/;
 
-/** What a scratch copy is of. Undefined for any other database, and for one that has been renamed since it was made. */
+/**
+ * The `scratch-of-NAME` purpose in a scratch copy's file names. Undefined for any other database, and for a scratch
+ * copy that has been renamed.
+ */
 export function scratchPurposeOf(database: { name: string; files: readonly DatabaseFile[] }): string | undefined {
   const [, name, purpose] = SCRATCH_FILE.exec(baseName(primaryFileOf(database) ?? '')) ?? [];
   return name && name === safeName(database.name) ? purpose : undefined;
 }
 
-/** `isTaken` says whether another database's files have a stem, as those of a renamed one do. */
+/**
+ * The common start of a restored database's file names. `isTaken` says whether another database's files already use a
+ * stem, as a renamed database's do.
+ */
 export function fileStem(
   database: string,
   purpose: Purpose,
@@ -76,7 +82,7 @@ export function movedPath(
   return joinServerPath(folder, `${layout.stem}.${file.fileId}.${extension}`);
 }
 
-/** Beside the primary data file, and so never in a store, where retention works. */
+/** A standby's undo file goes beside its primary data file, and not in a store, where retention deletes files. */
 export function undoFileFor(primaryFile: string): string {
   return joinServerPath(folderOf(primaryFile), `${baseName(primaryFile).replace(/\.[^.]*$/, '')}.undo`);
 }

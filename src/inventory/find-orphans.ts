@@ -12,7 +12,7 @@ export interface Orphan {
   server: ObservedServer;
   name: string;
   descent: Database<Backup>;
-  /** `went-back`: its files were put back from an older copy, and these backups hold what that lost. */
+  /** `went-back`: the database's files were reverted to an older copy, and these backups hold the lost work. */
   reason: 'gone' | 'went-back' | 'no-policy';
   backups: Backup[];
   lastBackup: number;
@@ -34,14 +34,15 @@ export function findOrphans(survey: Survey, dbs: ManagedDatabase[]): Orphan[] {
     const name = descent.databaseName;
     const wentBack = inventory.family(descent.familyGuid).some((other) => wentBackFrom(other, descent));
     const reason = wentBack ? 'went-back' : mayStillExist(server, descent) ? 'no-policy' : 'gone';
-    // Another YAML may give the same name to another server, and so write to the same folder.
+    // Another YAML may use the same name for a different server, and so write to the same folder. The backups count as
+    // this server's only if some bear the name that it calls itself.
     const isOurs = allRunsOf(descent).some((run) => run.serverName === server.info.name);
     const policy = isOurs && reason !== 'no-policy' ? policyFor(survey, server, name) : undefined;
     return { server, name, descent, reason, backups, lastBackup, policy };
   });
 }
 
-/** A database that cannot start does not say who it is, so it may be this one. */
+/** Whether it is online, or may be the database of the same name that is not online and so cannot be identified. */
 function mayStillExist(server: ObservedServer, descent: Database<Backup>): boolean {
   const namesake = findDatabase(server, descent.databaseName);
   const isUnidentified = !!namesake && (namesake.state !== 'online' || namesake.familyGuid === null);

@@ -7,7 +7,7 @@ import type { Orphan } from './find-orphans.js';
 import type { ManagedDatabase, Survey } from './managed-database.js';
 import { type Backup, countBackups, isKnown } from './observed-state.js';
 
-/** Files that powerbak named, and that nothing here will ever expire: copies made by hand, and other servers' backups. */
+/** Files with powerbak's names that this YAML never deletes: copies made by hand, and other servers' backups. */
 export interface UnownedFolder {
   store: string;
   folder: string;
@@ -38,7 +38,7 @@ export function findUnowned(survey: Survey, dbs: ManagedDatabase[], orphans: Orp
   }
   const unique = new Map(loose.map((each) => [`${each.store}\0${each.file.path}`, each]));
   const groups = groupBy(unique.values(), ({ store, file }) => `${store}\0${databaseFolderOf(file)}`);
-  // A listing comes in no fixed order.
+  // Sorted to keep the report stable, since a store lists its files in no fixed order.
   return [...groups]
     .sort(([a], [b]) => (a < b ? -1 : 1))
     .map(([, group]) => {

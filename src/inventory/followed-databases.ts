@@ -32,7 +32,10 @@ export function followedDatabases(survey: Survey): ManagedDatabase[] {
   });
 }
 
-/** A standby that was promoted is no source to follow, so the servers' catalogs have no say. */
+/**
+ * The inventory of the backups in the policies' stores. It ignores the servers' online databases, so that a standby
+ * which was recovered is not mistaken for the source to follow.
+ */
 export function followedInventory({ observed }: Survey, policies: Policy[]): Inventory<Backup> {
   const stores = policies.flatMap(storesOf);
   const backups = observed.backups.filter((backup) => backup.places.some((place) => stores.includes(place.store)));
@@ -45,7 +48,10 @@ interface Claimed {
   database: Database<Backup>;
 }
 
-/** A database that a policy names is followed through a rename, and keeps that name here. */
+/**
+ * The policies' claims on databases, by name. A database that a policy names exactly is followed through a rename, and
+ * stays under the policy's name for it.
+ */
 function claimsByName({ names }: Inventory<Backup>, policies: Policy[]): Map<string, Claimed[]> {
   const { writtenBy } = policies[0] as Policy;
   const isEligible = (database: Database<Backup>): boolean => !writtenBy || wasWrittenBy(database, writtenBy);
@@ -84,7 +90,10 @@ export function hasStandby({ observed }: Survey, policy: Policy, name: string, d
   });
 }
 
-/** The time for a database whose source cannot be asked, and at the end of the look. */
+/**
+ * The clock for a database whose source cannot be asked: that of a server which answers, preferably a standby's, or
+ * else this machine's. `until` is its time at the end of the scan.
+ */
 export function clockFor({ observed, localTime }: Survey, policy: Policy): { now: number; until: number } | undefined {
   const clocks = [
     ...policy.standbys.map((standby) => standby.server),
@@ -96,7 +105,7 @@ export function clockFor({ observed, localTime }: Survey, policy: Policy): { now
   return localTime === undefined || observed.servers.size === 0 ? undefined : { now: localTime, until: localTime };
 }
 
-/** A database whose source cannot be asked. Undefined if there is no clock. */
+/** Builds a managed database from backups alone, when its source cannot be asked. Undefined if there is no clock. */
 export function databaseFromBackups(
   survey: Survey,
   policy: Policy,

@@ -64,7 +64,10 @@ function sourceDatabase(inventory: Inventory<Backup>, selection: Selection): Man
   };
 }
 
-/** The one whose store has its chain, so that the chain goes on there. */
+/**
+ * Of several policies that match a database equally, prefers one whose store holds its latest backup, so that the chain
+ * continues in that store.
+ */
 function policyInUse(policies: Policy[], backups: Backup[]): Policy {
   const active = policies.filter((policy) => !policy.suspend);
   const { places = [] } = backups.findLast(isStored) ?? {};
@@ -73,7 +76,10 @@ function policyInUse(policies: Policy[], backups: Backup[]): Policy {
   return (busiest ?? active[0] ?? policies[0]) as Policy;
 }
 
-/** One that is restoring is known by where it stands, and one that cannot start only by its name. */
+/**
+ * Identifies a database that the catalog does not. A restoring one is matched by the point that it has been restored
+ * to, and one that is offline or cannot start only by its name.
+ */
 function notOnline(
   inventory: Inventory<Backup>,
   policy: Policy,
@@ -86,7 +92,8 @@ function notOnline(
     targetKey(server.name, database.name),
     ...policy.standbys.map((standby) => targetKey(standby.server, standbyName(standby, database.name))),
   ].map((key) => key.toLowerCase());
-  // Someone's scratch restore stands on the same line, but was never the source nor one of its standbys.
+  // A scratch restore of the same backups is at a matching point too. To rule it out, a candidate must once have been
+  // live under this name on this server, or in the place of one of the policy's standbys.
   const wasAtHome = (each: Database<Backup>): boolean =>
     allRunsOf(each).some((run) => homes.includes(targetKey(run.origin ?? '', run.databaseName).toLowerCase()));
   const related = inventory.family(familyOf(database)).filter(wasAtHome);

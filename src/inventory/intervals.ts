@@ -5,7 +5,7 @@ import { isSystemDatabase, type ManagedDatabase } from './managed-database.js';
 import type { Backup } from './observed-state.js';
 import { skipsLogs } from './simple-recovery.js';
 
-/** The greatest ages that apply to this database. */
+/** The longest time allowed between this database's backups of each type. Undefined for a type that it does not get. */
 export function intervalsOf(db: ManagedDatabase): Partial<Record<BackupType, number | undefined>> {
   const { policy, source } = db;
   const { full, differential, log } = policy.backups;
@@ -15,7 +15,10 @@ export function intervalsOf(db: ManagedDatabase): Partial<Record<BackupType, num
   return { full, diff: differential, log: hasNoLog ? undefined : log };
 }
 
-/** A backup cannot write to a read-only database, so it may be unable to start a log chain. There is no work to lose. */
+/**
+ * Whether the database is read-only and has no log chain. A backup cannot write to it, and so may be unable to start
+ * one, but it has no new work to lose either.
+ */
 export function cannotStartChain({ source }: ManagedDatabase): boolean {
   const { state, isReadOnly, replica, lastLogBackupLsn } = source?.database ?? {};
   return state === 'online' && !!isReadOnly && !replica && lastLogBackupLsn === null;

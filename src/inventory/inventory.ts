@@ -20,10 +20,10 @@ export interface ServerCatalog {
 
 interface Sources<T extends Evidence> {
   backups: readonly T[];
-  /** Those of a standby lag behind their source, so they say less. */
+  /** A standby's snapshot lags behind its source, so it is traced only if nothing else shows its fork. */
   snapshots?: { ofSources: readonly T[]; ofStandbys: readonly T[] };
   servers?: readonly ServerCatalog[];
-  /** Takes from `servers` only where their standbys stand. */
+  /** Identifies databases without the catalogs. `servers` then gives only letter case and each standby's last log. */
   filesAlone?: boolean;
   desired?: DesiredState | undefined;
 }
@@ -87,7 +87,10 @@ export function takeInventory<T extends Evidence>(sources: Sources<T>): Inventor
   };
 }
 
-/** The system databases of all servers come from one set-up file, and have its GUIDs. */
+/**
+ * System databases have the same GUIDs on every server, as set-up copies them from the same files. So their families
+ * are split by server.
+ */
 function familyKey(item: Label & { familyGuid: string }): string {
   return isSystemName(item.databaseName) ? `${item.familyGuid} ${item.origin ?? item.serverName}` : item.familyGuid;
 }
@@ -119,7 +122,8 @@ function onlineDatabases(
       bindingId: database.databaseGuid ?? '',
       parentFork: database.parentFork,
       primaryFile: primaryFileOf(database),
-      // A replica may not have heard of another's latest backup, and a read-only database cannot record its own.
+      // These LSNs would make a replica or a read-only database look reverted. A replica may not know of another's
+      // latest backup, and a read-only database cannot record its own.
       logEnd: replica || database.isReadOnly ? null : database.lastLogBackupLsn,
       baseLsn: replica || database.isReadOnly ? null : database.differentialBaseLsn,
       seenAt: server.info.now,
@@ -143,7 +147,10 @@ function unstartedOn(server: ServerCatalog): Label[] {
     .map((database) => labelOf(server, database));
 }
 
-/** A standby remembers the last log that it took, even when the source, its msdb and its store have all gone back. */
+/**
+ * The last log that a standby restored, as evidence. It still shows the lost work when the source, its msdb and its
+ * store have all been reverted together.
+ */
 function lastRestoredLog(database: CatalogDatabase): Evidence[] {
   const { log, familyGuid, forkId, lastLsn, backupSetGuid } = database.lastRestore ?? {};
   if (!isPassive(database) || !database.lastRestore || !log || !familyGuid || !forkId || !lastLsn) return [];

@@ -28,7 +28,8 @@ export function traceLineage(forkId: string, backups: readonly Backup[], parent?
     ancestors.set(step.forkId, limit);
   }
   const lineage = { forkId, ancestors };
-  // No log may tell of a restore, but a differential taken after it still builds on a full that led there.
+  // After a restore there may be no log backup that records the fork point. A differential on this lineage still proves
+  // that its base full is an ancestor, so that full's fork is added.
   const isOn = (backup: Backup): boolean => isOnLineage(lineage, backup.recoveryForkId, backup.lastLsn);
   for (const full of backups.filter((backup) => backup.type === 'full' && !isOn(backup))) {
     const isNeeded = backups.some((diff) => diff.type === 'diff' && isBaseOf(full, diff) && isOn(diff));
@@ -41,7 +42,10 @@ export function isOnLineage(lineage: Lineage, forkId: string, lsn: Lsn): boolean
   return forkId === lineage.forkId || lsn <= (lineage.ancestors.get(forkId) ?? -1n);
 }
 
-/** Where a standby stands. The catalog may leave that out for a readable one; its last restore then says. */
+/**
+ * The LSN and fork that a standby has been restored to. The catalog may leave them out for a readable standby, so
+ * msdb's record of its last restore is the fallback.
+ */
 export function redoPointOf(database: CatalogDatabase): RedoPoint | null {
   const history = database.isInStandby ? database.lastRestore : null;
   const lsn = database.redoLsn ?? history?.lastLsn;
@@ -49,7 +53,10 @@ export function redoPointOf(database: CatalogDatabase): RedoPoint | null {
   return lsn && forkId ? { lsn, forkId } : null;
 }
 
-/** Its redo point, with the backup that led there. That tells apart the lines of one fork. */
+/**
+ * A standby's redo point, with the last backup restored into it. That backup tells a database from an attached copy,
+ * which has the same fork and may have the same LSNs.
+ */
 export function restoredTo(database: CatalogDatabase): Position | null {
   const point = redoPointOf(database);
   return point && { ...point, backupSetGuid: database.lastRestore?.backupSetGuid };

@@ -28,7 +28,7 @@ export interface ManagedDatabase {
   now: number;
   /** The database itself; in an availability group, the primary if it answers. Null when following, or lost. */
   source: Instance | null;
-  /** Set if it is known only from what it left: its server does not answer, or no longer has it. */
+  /** Set if only its backups or standbys show it, because its server does not answer or no longer has it. */
   lost?: 'unreachable' | 'missing';
   /** The source and its other replicas. */
   replicas: Instance[];
@@ -38,15 +38,15 @@ export interface ManagedDatabase {
   backups: Backup[];
   /** Those of `backups` that are on its lineage. */
   current: Backup[];
-  /** It in the policy's snapshots that exist, oldest first. They are in no store, and so not among `backups`. */
+  /** Its entries in the policy's existing snapshots, oldest first. They are in no store, and so not in `backups`. */
   snapshots: Backup[];
   /** Those of `backups` and `snapshots` that were taken while the server's clock was wrong. */
   misdated: ReadonlySet<Backup>;
   /** The policies that match it equally well, if several do. `policy` is then a blend of them. */
   conflict?: Policy[] | undefined;
-  /** Which database it is, by the inventory. Undefined if it shows nothing of itself and has no backups. */
+  /** Its identity in the inventory. Undefined if neither the catalog nor a backup identifies it. */
   descent: Database<Backup> | undefined;
-  /** The others that have borne its name on its server. */
+  /** The other databases that have had its name on its server. */
   namesakes: Database<Backup>[];
   /** When following, or lost: the other databases that its name may mean. */
   rivals?: Database<Backup>[];
@@ -70,12 +70,15 @@ export function isSystemDatabase({ source, lost, name }: ManagedDatabase): boole
   return source ? source.database.isSystem : !!lost && isSystemName(name);
 }
 
-/** Whether a restoring database holds nothing that this one lacks, and so can follow it. */
+/** Whether a restoring database at `position` is within this database's history, and so can take its later logs. */
 export function isBehindOn({ lineage, descent }: ManagedDatabase, position: Position): boolean {
   return isOnLineage(lineage, position.forkId, position.lsn) && !(descent && isOnOtherLine(descent, position));
 }
 
-/** A moment by which a backup had surely been taken. For a misdated one, the next that is not says so. */
+/**
+ * A time by which a backup had surely finished. For a misdated one, that is the finish of the next correctly dated
+ * backup, or now if there is none.
+ */
 export function takenBy({ misdated, current, now }: ManagedDatabase, backup: Backup): number {
   if (!misdated.has(backup)) return backup.finish;
   const later = current.filter((each) => each.lastLsn >= backup.lastLsn && !misdated.has(each));
@@ -103,7 +106,7 @@ export function isRestorable(backup: Backup): boolean {
   return goodPlace(backup) !== undefined || backup.outside?.get(backup.origin ?? '') === 'readable';
 }
 
-/** Its files could not be looked at, so it may be either. */
+/** Whether it is unknown if the backup can be restored, because its files could not be checked. */
 export function isUncertain(backup: Backup): boolean {
   if (isRestorable(backup)) return false;
   return (

@@ -1,8 +1,9 @@
 import type { Policy } from '../config/desired-state.js';
 
 /**
- * What applies to a database that several policies match equally well. It must not go without backups, so it gets the
- * shortest of their ages. The rest is `main`'s, less all that deletes or ends a log chain.
+ * The policy for a database that several policies match equally well. It must not go without backups, so it gets the
+ * shortest of their intervals. The other settings come from `main`, except those that could delete backups or end a log
+ * chain.
  */
 export function mergePolicies(main: Policy, all: readonly Policy[]): Policy {
   const shortest = (type: keyof Policy['backups']): number | undefined => {

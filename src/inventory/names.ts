@@ -51,7 +51,7 @@ export function claimer(
   };
 }
 
-/** The database that would have a standby of this name. */
+/** The name of the source database whose standby would be called `name`. The inverse of `standbyName`. */
 export function sourceNameOf(standby: Standby, policy: Policy, name: string): string | undefined {
   const [prefix = '', suffix] = standby.name.split('{database}');
   const source = suffix === undefined ? policy.databases[0] : name.slice(prefix.length, name.length - suffix.length);

@@ -23,7 +23,7 @@ export interface ObservedState {
   /** Every backup that msdb or a file's header tells of, once, whether or not its files still exist. */
   backups: Backup[];
   findings: StepFindings;
-  /** Of a look at part of the estate: the names of its databases' folders, in lower case. */
+  /** Set if the scan covers only some databases: the names of their folders, in lower case. */
   ownFolders?: ReadonlySet<string> | undefined;
 }
 
@@ -42,7 +42,7 @@ export interface ObservedServer extends Catalog {
   info: ServerInfo;
   /** The standbys whose undo file is not where powerbak put it. */
   lostUndoFiles: Set<string>;
-  /** Its clock at the end of the look. Read only if a backup is dated after `info.now`. */
+  /** The server's time at the end of the scan. Read only if a backup is dated after `info.now`. */
   lookedUntil?: number;
   /** The keys of its notes of damage whose file has since been replaced or deleted. */
   staleNotes: string[];
@@ -50,15 +50,15 @@ export interface ObservedServer extends Catalog {
   access?: ObservedAccess | undefined;
 }
 
-/** What a database needs of its server, and leaves behind in a backup. */
+/** The logins and jobs that a database needs. They belong to its server, so its backups do not hold them. */
 export interface ObservedAccess {
   /** By SID. */
   logins: Map<string, ServerLogin> | Unknown;
   /** Empty unless a standby declares jobs. */
   jobs: ServerJob[] | Unknown;
   /**
-   * Of a source: the SIDs of the logins that have a user, by the name of each database that has been read. Absent if
-   * none is declared to be kept, and its standbys' servers lack none.
+   * For a source server: by database name, the SIDs of the logins that have a user there, for each database that was
+   * read. Absent if no standby declares logins to keep and the standbys' servers lack none.
    */
   users?: Map<string, readonly string[]> | undefined;
 }
@@ -72,9 +72,9 @@ export interface ObservedStore {
   looksUnmounted: boolean;
   /** Files that were looked at and gave no backup. */
   strays: Stray[];
-  /** Files that powerbak named and that are no backup's place here: second copies, and those of other servers. */
+  /** Files with powerbak's names that are in no backup's `places`: second copies, and other servers' files. */
   unclaimed: StoreFile[];
-  /** By `SERVER/DATABASE`: its records of checksums, and how many of the store's files each speaks for. */
+  /** By `SERVER/DATABASE` folder: its checksum records, and how many of the store's files each one covers. */
   records: ReadonlyMap<string, { path: string; files: number }[]>;
 }
 
@@ -86,7 +86,7 @@ export interface ObservedVolume {
   outside: ReadonlySet<string>;
 }
 
-/** Its files are there, whether or not they can be used just now. */
+/** Whether the snapshot's files exist, even if they cannot be used just now. */
 export function isHeld({ state }: ObservedSnapshot): boolean {
   return state !== 'unfinished' && state !== 'removed';
 }
@@ -94,7 +94,7 @@ export function isHeld({ state }: ObservedSnapshot): boolean {
 export interface ObservedSnapshot {
   name: string;
   time: number;
-  /** `unreadable` is said of its record. */
+  /** `unreadable` means that powerbak's record of the snapshot could not be read. */
   state: VolumeSnapshot['state'] | 'unreadable';
   /** A metadata file that its record names, and that is not there. */
   lostMetadata?: string | undefined;
@@ -122,11 +122,15 @@ export interface Backup extends HistoryEntry {
     isSimpleRecovery: boolean;
     thumbprints: string[];
   };
-  /** Of a database in one of powerbak's snapshots. Only a base can be restored from with no flag. */
+  /**
+   * Set if this is a database in one of powerbak's snapshots. `isBase` means that a restore can start from it without a
+   * flag, as from a full backup.
+   */
   snapshot?: { name: string; volume: Snapshots; entry: SnapshotEntry; isBase: boolean };
   /**
-   * Of a stretch: how many logs it stands for. They follow one another, are all sound in the same stores, and nothing
-   * else begins or ends among them. Its place names only the first one's file, so no step may be left on it.
+   * Set on a stretch, which is one entry in place of many consecutive logs: how many. They are all sound in the same
+   * stores, and nothing else begins or ends among them. Its place names only the first log's file, so a stretch must be
+   * expanded before a step can use it.
    */
   standsFor?: number | undefined;
   /** Of a backup that is only planned: the action that will take it. */
@@ -154,7 +158,10 @@ export interface Fault {
   detail: string;
 }
 
-/** In whole seconds, as a mounted folder and a server's listing differ below that. */
+/**
+ * When the files were last modified. It is rounded down to seconds, since a mounted folder and a server's listing
+ * disagree on fractions.
+ */
 export function lastChange({ files }: Place): number | null {
   return Math.floor(Math.max(...files.map((file) => file.modified ?? 0)) / 1000) * 1000 || null;
 }

@@ -8,9 +8,9 @@ import { isRestorable, type ManagedDatabase } from './managed-database.js';
 import type { Backup } from './observed-state.js';
 
 /**
- * The recoverable spans, less the time around each fork. A log that spans a fork restores to any moment, but nothing
- * says when in it the failover or restore came, and before that the database held work that the log lacks.
- * A fork at the end of a tail-log backup lost nothing.
+ * The recoverable spans, without the time around each recovery fork. A log that crosses a fork accepts any stop time,
+ * but does not say when the failover or restore happened, and until then the database held work that the log lacks. A
+ * fork at the end of a tail-log backup lost no work, so it leaves no gap.
  */
 export function reportedSpans(backups: readonly Backup[]): Span[] {
   const held = backups.filter(isRestorable);
@@ -22,7 +22,7 @@ export function reportedSpans(backups: readonly Backup[]): Span[] {
     const last = maxBy(before, (backup) => backup.start);
     if (before.some((backup) => backup.isTail && backup.lastLsn === log.forkPointLsn && backup.start === last?.start))
       continue;
-    // The new fork surely holds from its own first backup on.
+    // The database was certainly on the new fork by the time of its first backup there.
     const since = Math.min(
       ...held
         .filter((backup) => backup.recoveryForkId === log.recoveryForkId && backup.start <= log.start)
@@ -37,7 +37,10 @@ export function reportedSpans(backups: readonly Backup[]): Span[] {
   return [...spans, ...moments.map((moment) => ({ from: moment, to: moment }))].sort((a, b) => a.from - b.from);
 }
 
-/** A managed database's spans, and how they divide into those that its name leads to and those that it does not. */
+/**
+ * A database's recoverable spans. `contested` are the parts in which another database had its name, so that a restore
+ * by name would pick that one, and `byName` are the rest.
+ */
 export function spansOf(db: ManagedDatabase): { all: Span[]; byName: Span[]; contested: Span[] } {
   let all = reportedSpans([...db.backups, ...db.snapshots].filter((backup) => !db.misdated.has(backup)));
   const born = db.inherited?.size ? db.backups.find((backup) => !db.inherited?.has(backup)) : undefined;

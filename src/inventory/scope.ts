@@ -9,11 +9,11 @@ export interface Scope {
   only?: readonly string[] | undefined;
   /** `index` counts from 0. */
   shard?: { index: number; count: number } | undefined;
-  /** Of a narrow look: the names that it has read, in lower case. */
+  /** Set for a narrow look (a scan of only a few databases): their names, in lower case. */
   names?: ReadonlySet<string> | undefined;
 }
 
-/** A database's shard goes by its name alone, so that a switchover leaves it with the same controller. */
+/** The shard depends on the database's name and not its server, so a switchover does not move it to another shard. */
 export function inScope(scope: Scope, server: string, database: string): boolean {
   const { only, shard, names } = scope;
   if (names && !names.has(database.toLowerCase())) return false;
@@ -35,7 +35,10 @@ export function readsWholeEstate(desired: DesiredState, scope: Scope): boolean {
   return coversHousekeeping(scope) && ((scope.shard?.count ?? 1) === 1 || hasWorkAcrossShards(desired));
 }
 
-/** A snapshot holds many databases, msdb is purged for all at once, and a follower learns its databases from the files. */
+/**
+ * Whether some work cannot be split by database: a snapshot holds many databases, msdb is purged for all at once, and a
+ * policy that follows another tool has to read the files to learn which databases there are.
+ */
 function hasWorkAcrossShards({ policies, servers }: DesiredState): boolean {
   return (
     [...policies.values()].some((policy) => policy.snapshots || policy.servers.length === 0) ||

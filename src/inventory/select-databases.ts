@@ -12,9 +12,9 @@ import { inScope } from './scope.js';
 export interface Selection {
   policy: Policy;
   claim: Claim;
-  /** Every policy that matches it as well as `policy` does, if there are others. */
+  /** Set if several policies match the database equally well: all of them, including `policy`. */
   conflict?: Policy[] | undefined;
-  /** One, or every replica that answered. */
+  /** The database on its server, or in an availability group on every replica that answered. */
   replicas: Instance[];
 }
 
@@ -61,7 +61,7 @@ function selectOn(survey: Survey, server: ObservedServer): Selection[] {
   });
 }
 
-/** An exact name beats a pattern. A tie is a problem. */
+/** Chooses a database's policy. An exact name beats a pattern, and a tie is reported as `policy-conflict`. */
 export function winnerOf(
   survey: Survey,
   claims: { policy: Policy; claim: Claim | undefined }[],
@@ -85,8 +85,9 @@ export function winnerOf(
 }
 
 /**
- * A pattern passes over what `restore --as` or `copy` put beside a database, but only while it is surely a spare: it has
- * the name that it was given, its original is online and has a policy, and powerbak has never backed up that name there.
+ * Leaves out scratch copies made by `restore --as` or `copy` that only a pattern matches. A copy is left out only while
+ * it is surely a spare: it has not been renamed, its original is online and has a policy, and powerbak has never backed
+ * up that name on that server.
  */
 function withoutScratch({ observed }: Survey, selections: Selection[]): Selection[] {
   return selections.filter(({ claim, replicas }) => {
@@ -107,7 +108,10 @@ function withoutScratch({ observed }: Survey, selections: Selection[]): Selectio
   });
 }
 
-/** Where two servers ship to each other, a pattern on one also matches the standbys that the other keeps there. */
+/**
+ * Leaves out declared standbys that only a pattern matches. When two servers ship to each other, `*` on one would
+ * otherwise select the standbys that it holds for the other.
+ */
 function withoutStandbys(survey: Survey, selections: Selection[]): Selection[] {
   const standbys = new Map<string, string[]>();
   for (const { policy, replicas } of selections) {

@@ -2,13 +2,13 @@ import { groupBy, maxBy } from '../common/collections.js';
 import { ownPathOf, safeName } from '../stores/store-layout.js';
 import { countBackups } from './observed-state.js';
 
-/** Who wrote a backup, and whether a folder at the top of a store is where they did. */
+/** Says which server wrote a backup, and whether a store's top-level folder is the one that it wrote to. */
 export interface Writers {
-  /** The declared server. `ownPath` is given for a file in powerbak's layout. */
+  /** The YAML's name for the server that wrote a backup. `ownPath` is given for a file in powerbak's layout. */
   originOf(serverName: string, ownPath?: string): string | null;
   /** False for a copy of a server's folder, and for the folders of other YAMLs. */
   wroteTo(serverName: string, ownPath: string): boolean;
-  /** Whether any row of msdb leads into the folder that this path starts with. */
+  /** Whether msdb records a backup written to the top-level folder of this path. */
   isRecorded(ownPath: string): boolean;
 }
 
@@ -28,7 +28,10 @@ export function findWriters(
 ): Writers {
   const byFolder = new Map([...declared].map((name) => [safeName(name).toLowerCase(), name]));
   const byName = new Map([...answering].toReversed().map(([name, serverName]) => [serverName, name]));
-  /** The folder's server, which may have been renamed since, unless the header names another of ours. */
+  /**
+   * The declared server that the path's top-level folder is named after. The header may give another name, as the
+   * server may have been renamed; but if that name is another declared server's, the result is undefined.
+   */
   const ownerOf = (serverName: string, ownPath: string): string | undefined => {
     const owner = byFolder.get(folderIn(ownPath));
     const isAnother = owner !== undefined && answering.get(owner) !== serverName && byName.has(serverName);
@@ -36,7 +39,10 @@ export function findWriters(
   };
 
   let recorded: Map<string, Set<string>> | undefined;
-  /** Where msdb says that a server wrote, under a name that the YAML no longer gives it. */
+  /**
+   * By server name, the top-level folders that msdb says it wrote to. They include folders named after a name that the
+   * YAML no longer uses.
+   */
   const recordedFolders = (): Map<string, Set<string>> => {
     const written = [...rows].flatMap(({ serverName, deviceName, standsFor }) => {
       const path = ownPathOf(deviceName);
@@ -45,7 +51,8 @@ export function findWriters(
     return new Map(
       [...groupBy(written, (row) => row.serverName)].map(([serverName, some]) => {
         const folders = [...groupBy(some, (row) => row.folder)];
-        // Another server's rows come from restores, and one of those may have been from a copy.
+        // msdb has rows of a server outside the YAML only from restores, and one of those may have read a copy of its
+        // folder. So only the folder with most of that server's backups counts.
         const usual = maxBy(folders, ([, each]) => countBackups(each))?.[0] ?? '';
         return [serverName, new Set(byName.has(serverName) ? folders.map(([folder]) => folder) : [usual])];
       }),

@@ -1,4 +1,4 @@
-// What a name means. It is only a label: several databases may have borne it in turn, and on several servers at once.
+// Resolves a name to databases. Several databases may have had one name in turn, or on several servers at once.
 import { momentOf, startOf } from '../../chain/backup-times.js';
 import type { Span } from '../../chain/recoverable-spans.js';
 import { groupBy, maxBy, unique } from '../../common/collections.js';
@@ -7,13 +7,16 @@ import type { Database } from './family.js';
 import type { Run } from './run.js';
 
 export interface Names<T extends Evidence> {
-  /** The databases with backups whose last name no other has taken since. */
+  /** The databases that have backups, and whose latest name no other database has since taken on that server. */
   present: Database<T>[];
-  /** Those that a name means now, or failing that meant last. More than one is ambiguous. */
+  /** The databases that have the name now, or failing that had it last. More than one makes the name ambiguous. */
   meaning(name: string, isEligible?: (database: Database<T>) => boolean): Database<T>[];
-  /** The last that had the name on each server, whatever it is called now. A policy that follows a name means these. */
+  /**
+   * On each server, the last database that had the name, even if it has since been renamed. A policy that follows
+   * another tool's backups resolves its names this way.
+   */
   lastBearers(name: string, isEligible: (database: Database<T>) => boolean): Database<T>[];
-  /** The others that have borne the name on a server of this one's. */
+  /** The other databases that have had the name on any server that this database has been on. */
   namesakesOf(database: Database<T>, name: string): Database<T>[];
 }
 
@@ -51,7 +54,8 @@ export function indexNames<T extends Evidence>(
 
   function lastBearers(name: string, isEligible: (database: Database<T>) => boolean): Database<T>[] {
     const meant = meaning(name, isEligible);
-    // A server may have been renamed, so two that are on one server now bore the name in turn.
+    // Skip databases that are now on the same server as one in `meant`. They had the name before it did, even if a
+    // rename of the server makes their backups seem to come from another.
     const elsewhere = usesOf(name).filter(({ database }) => !meant.some((each) => isSameServer(each, database)));
     const renamed = elsewhere.filter(
       ({ database, run }) => isEligible(database) && isCalled(run, name) && keptName(database, run),
@@ -75,7 +79,10 @@ export function allRunsOf({ lines }: Database<Evidence>): Run[] {
   return lines.flatMap((line) => line.runs);
 }
 
-/** From its first backup under the name until its next under another. It surely had the name until `certainTo`. */
+/**
+ * The periods in which a database had a name. Each runs from its first backup under that name to its next backup under
+ * another, if any. The rename came somewhere between `certainTo`, the last backup under the name, and `to`.
+ */
 export function periodsNamed({ traced }: Database<Evidence>, name: string): (Span & { certainTo: number })[] {
   const periods: (Span & { certainTo: number })[] = [];
   let isOpen = false;
@@ -115,12 +122,15 @@ export function wasWrittenBy(database: Database<Evidence>, server: string): bool
   return allRunsOf(database).some((run) => isWriter(run, server));
 }
 
-/** By the name in its headers, or by its name in the YAML. */
+/** `server` may be the name in the backup headers, or the server's name in the YAML. */
 function isWriter({ serverName, origin }: Label, server: string): boolean {
   return [serverName, origin].some((name) => name?.toLowerCase() === server.toLowerCase());
 }
 
-/** Its backups up to the point at which it left a server. Replicas take turns, so theirs all count. */
+/**
+ * The database's backups up to the point at which it moved away from `server`. Replicas take turns at backups, so a
+ * later backup by another replica does not count as a move.
+ */
 export function backupsUntilLeft<T extends Evidence>({ backups }: Database<T>, server: string): T[] {
   const index = backups.findLastIndex((backup) => isWriter(backup, server));
   const last = backups[index];

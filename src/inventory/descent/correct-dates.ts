@@ -1,6 +1,6 @@
-// Backups are traced in the order of their dates, so one run under a wrong clock would look like a database that went
-// back. LSNs prove some of the true order: a backup came after the log that it continues, and after the full that it
-// names as its base. Where the dates say otherwise, the tracing gets copies with dates that fit.
+// Backups are traced in date order, so those taken under a wrong clock would make a database look reverted. LSNs prove
+// part of the true order: a backup came after the log that it continues, and after the full that it names as its base.
+// Where the dates disagree with that, the tracing is given copies of the backups with corrected dates.
 
 import { STEP_BACK } from '../../chain/find-misdated.js';
 import { append, groupBy, maxBy } from '../../common/collections.js';
@@ -24,7 +24,8 @@ export function correctDates(backups: readonly Evidence[]): readonly Evidence[] 
   const pairs = [...predecessors].flatMap(([later, earlierOnes]) =>
     earlierOnes.filter((earlier) => later.start + STEP_BACK < earlier.start).map((earlier) => ({ earlier, later })),
   );
-  // Two logs show exactly where the clock stepped back, so they are asked before a backup and its base.
+  // Pairs of logs come first. Two consecutive logs show just where the clock stepped back, whereas a backup and its
+  // base may be days apart.
   const logsAmong = ({ earlier, later }: Step): number => Number(isChainLog(earlier)) + Number(isChainLog(later));
   for (const step of pairs.sort((a, b) => logsAmong(b) - logsAmong(a))) {
     const { earlier, later } = step;
@@ -37,13 +38,19 @@ export function correctDates(backups: readonly Evidence[]): readonly Evidence[] 
   return backups.map((backup) => (dates.has(backup) ? redated(backup, dateOf(backup)) : backup));
 }
 
-/** It may have been renamed in between, but an attached copy has files of its own. */
+/**
+ * Two backups under different names on one server may be of a renamed database, unless their file paths differ, as
+ * those of an attached copy do.
+ */
 function mayBeOneDatabase(a: Evidence, b: Evidence): boolean {
   const [one, other] = [primaryFileIn(a), primaryFileIn(b)];
   return isSameLabel(a, b) || (isSameServer(a, b) && (!one || !other || one === other));
 }
 
-/** After a revert, new logs pass through the same LSNs as the lost ones, and may end by chance where a lost one starts. */
+/**
+ * Whether the log may hold work that a revert undid. New logs reuse the LSNs of the lost ones, so a new log can end by
+ * chance where an older, lost one starts. That looks like a wrong clock, but both dates are right.
+ */
 function mayBeOfLostLine(log: Evidence, backups: readonly Evidence[]): boolean {
   const startsThereToo = (other: Evidence): boolean =>
     other !== log && isChainLog(other) && other.firstLsn === log.firstLsn && isSameLabel(other, log);
@@ -61,7 +68,11 @@ export function asRecorded(backup: Evidence): Evidence {
   return backup.recorded ?? backup;
 }
 
-/** Twins can reach one LSN by chance. So only a database's own backups count, and of those the oldest surely came first. */
+/**
+ * For each backup, those that its LSNs prove came before it: its base full, and the log that it continues. A copy or a
+ * reverted database can reach the same LSN by chance, so only backups that may be of the same database count, and the
+ * oldest is taken if several match.
+ */
 function findPredecessors(backups: readonly Evidence[]): Links {
   const candidates = groupBy(
     backups.filter((each) => !each.isHearsay && (isChainLog(each) || isBaseFull(each))),
@@ -80,8 +91,9 @@ function findPredecessors(backups: readonly Evidence[]): Links {
 }
 
 /**
- * The clock was either ahead before a step back, or behind after it. A wrong clock is put right soon, so the side that
- * lasted less time takes the blame. Either choice gives the right order among the database's own backups.
+ * Chooses the backups to redate at a step back in time, and their new date. The clock was either ahead before the step
+ * or behind after it. A wrong clock is usually put right soon, so the side that lasted less time is taken to be wrong;
+ * either choice orders the database's own backups correctly.
  */
 function blameClock(
   backups: readonly Evidence[],
@@ -104,7 +116,8 @@ function blameClock(
     .some((next) => next.lastLsn > later.lastLsn && dateOf(next) >= dateOf(earlier));
   const wasBehind = Math.abs(longerAhead) > HOUR ? longerAhead > 0 : hasCaughtUp;
 
-  // Nothing builds on a differential or an empty log. One that is just as out of order, near those dates, is wrong too.
+  // No backup builds on a differential or an empty log, so following the links can miss them. Such a backup is redated
+  // too if it is out of order in the same way, and dated within a day of the wrong period.
   const isOnWrongSide = (backup: Evidence): boolean =>
     wasBehind
       ? backup.lastLsn > earlier.lastLsn && behindFrom - DAY <= dateOf(backup) && dateOf(backup) < dateOf(earlier)

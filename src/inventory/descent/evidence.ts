@@ -1,7 +1,7 @@
 import type { BackupSet, Lsn } from '../../chain/backup-set.js';
 import { startOf } from '../../chain/backup-times.js';
 
-/** What a database was called, and where, at some time. Neither says which database it was. */
+/** A database's name and server at some time. Both can change or be reused, so they do not identify it. */
 export interface Label {
   databaseName: string;
   serverName: string;
@@ -17,7 +17,10 @@ export interface ForkPoint {
 
 /** What a backup tells of the database that it was taken of. msdb and a file's header each know only some of it. */
 export interface Evidence extends BackupSet, Label {
-  /** Of a standby's snapshot: the last backup that went into it. A database and its attached copy may share an LSN. */
+  /**
+   * For a standby's snapshot: the GUID of the last backup restored into it. The LSN alone may not say whose standby it
+   * was, since a database and its attached copy can reach the same one.
+   */
   restoredFrom?: string | undefined;
   /** `database_guid`. A restore that creates a database makes a new one, and attaching a copy of the files does not. */
   bindingId?: string;
@@ -25,13 +28,16 @@ export interface Evidence extends BackupSet, Label {
   databaseBackupLsn?: Lsn;
   /** Rises with each file that a server writes, whatever its clock does. Zero if msdb has no row for it. */
   mediaSetId?: number;
-  /** It left the database restoring. */
+  /** Whether it is a tail-log backup, which left the database restoring. */
   isTail?: boolean;
   isSnapshot?: boolean;
   /** Its database was read-only. A header has that among its `flags`. */
   isReadOnly?: boolean | undefined;
   flags?: number;
-  /** It only helps to tell lines apart. It counts as nobody's backup, and its time is not relied on. */
+  /**
+   * Set on indirect evidence: a snapshot, or a standby's record of the last log that it restored. It helps to tell
+   * lines apart, but is not listed among any database's backups, and its time is not relied on.
+   */
   isHearsay?: boolean;
   /** Set on a copy whose dates were corrected for the tracing: the backup as it really is. */
   recorded?: Evidence;
@@ -56,7 +62,7 @@ export interface OnlineDatabase extends Label {
   replicas?: readonly string[];
 }
 
-/** The YAML's name outlasts a change of the server's own, and tells apart two hosts that share one. */
+/** Prefers the name in the YAML, which survives a rename of the server and tells apart two hosts of one name. */
 export function isSameServer(a: Label, b: Label): boolean {
   return a.origin && b.origin ? a.origin === b.origin : a.serverName === b.serverName;
 }
@@ -65,7 +71,10 @@ export function isSameLabel(a: Label, b: Label): boolean {
   return a.databaseName === b.databaseName && isSameServer(a, b);
 }
 
-/** Whether the database stood at its last LSN when it finished. A snapshot's record may be of a standby that lags. */
+/**
+ * Whether the backup's dates say when the database was at its last LSN. A snapshot's may not, as it can be of a standby
+ * that lags.
+ */
 export function isTimed({ isSnapshot, isHearsay }: Evidence): boolean {
   return !isSnapshot && !isHearsay;
 }
@@ -75,7 +84,7 @@ export function orderInMsdb(a: Evidence, b: Evidence): number {
   return a.mediaSetId && b.mediaSetId && a.serverName === b.serverName ? a.mediaSetId - b.mediaSetId : 0;
 }
 
-/** Oldest first. A header keeps only whole seconds. */
+/** Sorts oldest first. A header keeps only whole seconds, so ties are settled by msdb's order and then by LSN. */
 export function byTime(a: Evidence, b: Evidence): number {
   return startOf(a) - startOf(b) || orderInMsdb(a, b) || Number(a.lastLsn - b.lastLsn);
 }

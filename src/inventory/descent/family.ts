@@ -9,8 +9,8 @@ import { isChainLog, type Run } from './run.js';
 import { traceBackup, withOnline } from './trace-runs.js';
 
 /**
- * The backups of a database and of every copy that was made of it. Nothing outside a family bears on whose they are,
- * so each is traced by itself. It holds nothing from a catalog, and can be kept from one look to the next.
+ * The backups of a database and of every copy made of it. Backups of other families cannot affect whose these are, so
+ * each family is traced separately. It holds nothing from a server's catalog, and so can be kept between scans.
  */
 export interface Family {
   runs: Run[];
@@ -18,7 +18,7 @@ export interface Family {
   hasHearsay: boolean;
 }
 
-/** A line of descent. Its name and server are those that it bore last. */
+/** One database, followed through renames, moves and restores. Its name and server are the latest that it had. */
 export interface Database<T extends Evidence> extends Label {
   familyGuid: string;
   forkId: string;
@@ -39,7 +39,7 @@ export interface Database<T extends Evidence> extends Label {
 /** What the servers show of a family, and what the YAML says of it. */
 export interface Surroundings {
   online: readonly OnlineDatabase[];
-  /** Databases that are there but cannot start, and so do not say who they are. */
+  /** Databases that exist but are offline or cannot start. The catalog does not identify them, so names are used. */
   unstarted: readonly Label[];
   isStandbyOf: IsStandbyOf;
 }
@@ -48,7 +48,7 @@ export function newFamily(): Family {
   return { runs: [], newest: undefined, hasHearsay: false };
 }
 
-/** Costs only as much as the new backups do, unless one is older than a backup that the family has. */
+/** Traces only the new backups, unless one is older than the family's newest. Then all are traced again. */
 export function addToFamily(family: Family, backups: readonly Evidence[]): void {
   family.hasHearsay ||= backups.some((backup) => backup.isHearsay);
   let added = backups.toSorted(byTime);
@@ -107,14 +107,15 @@ function backupsOfLines(lines: readonly Line[]): Evidence[] {
   });
 }
 
-/** Other databases' backups that lead to its own: those of its original, up to the point at which it was copied. */
+/** The backups that a copy inherits: those of its original, up to the point at which it was copied. */
 export function inheritedBy<T extends Evidence>({ lines }: Database<T>): T[] {
   const inherited = new Set<Evidence>();
   for (const line of lines) {
     for (const [ancestor, lsn] of ancestorsOf(line)) {
       const isOtherTwin = lines.some((own) => own.forkId === ancestor.forkId && !ancestorsOf(own).has(ancestor));
       if (lines.includes(ancestor) || isOtherTwin) continue;
-      // An empty log at that very point may be from long after, and would say that the copy was idle too.
+      // Leave out an empty log at exactly the LSN of the copying. An idle original may have taken it much later, and it
+      // would suggest that the copy had no changes until then either.
       const leadsThere = ({ firstLsn, lastLsn }: Evidence): boolean => firstLsn < lsn && lastLsn <= lsn;
       for (const backup of backupsOn(ancestor))
         if (leadsThere(backup) && !backup.isHearsay) inherited.add(asRecorded(backup));
@@ -123,7 +124,10 @@ export function inheritedBy<T extends Evidence>({ lines }: Database<T>): T[] {
   return [...inherited].sort(byTime) as T[];
 }
 
-/** Whether a position on one of the database's forks is on another line of that fork, or may be. */
+/**
+ * Whether a position is, or may be, outside the database's history although it is on one of its forks. An attached copy
+ * shares the fork, and so does the work that a revert undid.
+ */
 export function isOnOtherLine({ lines, relatedLines }: Database<Evidence>, position: Position): boolean {
   if (relatedLines.filter((line) => line.forkId === position.forkId).length <= 1) return false;
   const line = lineAt(relatedLines, position);
@@ -141,7 +145,7 @@ export function isPositionOf(
   return !!line && lines.includes(line);
 }
 
-/** Whether the one took the other's place on the same fork: its files were put back from an older copy. */
+/** Whether `database` is `earlier` after a revert: it took over the same name and server, on the same fork. */
 export function wentBackFrom(database: Database<Evidence>, earlier: Database<Evidence>): boolean {
   const left = earlier.lines.at(-1) as Line;
   return database.lines.some(
@@ -154,8 +158,9 @@ export function wentBackFrom(database: Database<Evidence>, earlier: Database<Evi
 }
 
 /**
- * For each time that it went back, a backup that shows so, while `matters` is true of any backup from before. Its later
- * backups soon pass the LSNs that it lost, and without this one they would seem to go on from the lost work.
+ * For each revert of the database, a later backup that proves it by conflicting with the backups from before. Newer
+ * backups soon pass the lost LSNs, and without this one they would seem to continue the lost work. A revert is skipped
+ * once `matters` is false of every backup from before it.
  */
 export function proofsOfGoingBack<T extends Evidence>(
   { lines, relatedLines }: Database<T>,

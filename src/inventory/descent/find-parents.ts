@@ -21,7 +21,11 @@ export function findParents(lines: readonly Line[]): void {
   }
 }
 
-/** Twins that change roles together may end at one LSN. Each standby then goes on from the tail that bears its name. */
+/**
+ * The line whose tail-log backup ends at the fork point and has the database name of `to`, if there is just one. When a
+ * database and its attached copy switch over together, both tails can end at one LSN, and only the name tells them
+ * apart.
+ */
 function handedOver(lines: readonly Line[], { forkId, lsn }: ForkPoint, to: Line): Line | undefined {
   const isItsTail = ({ isTail, lastLsn, databaseName }: Evidence): boolean =>
     !!isTail && lastLsn === lsn && databaseName === firstRun(to).databaseName;
@@ -36,7 +40,8 @@ function closest(line: Line, candidates: readonly Line[]): Line['parent'] {
   });
   const furthest = maxBy(shared, ({ lsn }) => lsn)?.lsn;
   const tied = shared.filter(({ lsn }) => lsn === furthest);
-  // Twins may reach one LSN by chance. Files are put back where they were, so the line that had its place wins a tie.
+  // Several lines on one fork can reach the same LSN by chance. A revert puts files back at their old paths, so a tie
+  // goes to the line with the same files, or with the same name and server if the paths are unknown.
   const first = firstRun(line);
   const isInItsPlace = (run: Run): boolean =>
     run.file && first.file ? hasSameFiles(run, first) : isSameLabel(run, first);
@@ -44,7 +49,10 @@ function closest(line: Line, candidates: readonly Line[]): Line['parent'] {
   return inItsPlace ?? commonPast(tied);
 }
 
-/** Where any of several lines may be the parent, only the past that they all share is surely the child's too. */
+/**
+ * The nearest line that is, or is an ancestor of, every candidate for parent. When the true parent is unknown, only the
+ * history that all the candidates share is certain to be the child's too.
+ */
 function commonPast(candidates: NonNullable<Line['parent']>[]): Line['parent'] {
   const pasts = candidates.map(({ line, lsn }) => new Map([[line, lsn], ...ancestorsOf(line)]));
   const line = [...(pasts[0]?.keys() ?? [])].find((each) => pasts.every((past) => past.has(each)));
@@ -52,18 +60,23 @@ function commonPast(candidates: NonNullable<Line['parent']>[]): Line['parent'] {
   return line && { line, lsn: maxBy(limits, (lsn) => -lsn) as Lsn };
 }
 
-/** The end of the other's full that the line builds on, or of the other's log that its own logs go on from. */
+/**
+ * The highest LSN that `line` is known to share with `other`: the end of a full of `other` that it builds on, or of a
+ * log of `other` that its own logs continue.
+ */
 function lastSharedLsn(line: Line, other: Line): Lsn | undefined {
   const run = firstRun(line);
   const ends = other.runs.flatMap((each) => namedFull(run, each)?.lastLsn ?? []);
   const log = run.backups.find(({ type, isCopyOnly }) => type === 'log' && !isCopyOnly);
   const [start, base] = log ? [log.firstLsn, baseOf(log)] : [run.online?.logEnd, run.online?.baseLsn];
-  // Once the line's first logs have expired, a later one may start by chance where one of the other's ends.
+  // Matching LSNs are not enough: once the line's first logs have expired, a later one may start by chance where a log
+  // of `other` ends. So the two lines must also build on the same full.
   const isOnSharedBase =
     !!base &&
     !run.fulls.some((full) => full.checkpointLsn === base) &&
     other.runs.some((each) => each.onBase.has(base));
-  // A twin's log may end there by chance too. If it builds on a later full than the line does, it is not in the line's past.
+  // A log of `other` that ends there but builds on a later full than this line does was taken after the two diverged,
+  // so that match is a coincidence too.
   const isLinked = backupsOn(other).some(
     (backup) => isChainLog(backup) && backup.lastLsn === start && (baseOf(backup) ?? 0n) <= (base ?? 0n),
   );

@@ -3,7 +3,7 @@ import { wasMadeAs } from '../file-moves.js';
 import { isSameServer, type Label } from './evidence.js';
 import { ancestorsOf, backupsOn, firstRun, type Line, lastRun } from './line.js';
 
-/** Whether the YAML declares the one to be a standby of the other. */
+/** Whether the YAML declares `standby` as a standby of `source`. */
 export type IsStandbyOf = (standby: Label, source: Label) => boolean;
 
 /**
@@ -12,7 +12,7 @@ export type IsStandbyOf = (standby: Label, source: Label) => boolean;
  */
 export function findSuccessions(lines: readonly Line[], isStandbyOf: IsStandbyOf): Line[][] {
   const ordered = unique(lines.flatMap((line) => [...[...ancestorsOf(line).keys()].reverse(), line]));
-  /** By their latest line. */
+  /** The lines of each database found so far, keyed by its latest line. */
   const databases = new Map<Line, Line[]>();
   for (const line of ordered) {
     const parent = line.parent?.line;
@@ -25,7 +25,7 @@ export function findSuccessions(lines: readonly Line[], isStandbyOf: IsStandbyOf
     for (const earlier of unique([source, replaced])) {
       const itsLines = (earlier && databases.get(earlier)) ?? [];
       const merged = unique([...past, ...itsLines]).sort((a, b) => ordered.indexOf(a) - ordered.indexOf(b));
-      // LSNs can be compared only while a database has one line on each fork.
+      // Skip a merge that would give the database two lines on one fork, since their LSNs could not be compared.
       if (!earlier || unique([...merged, line].map((each) => each.forkId)).length <= merged.length) continue;
       past = merged;
       const next = past[past.indexOf(earlier) + 1] ?? line;
@@ -36,7 +36,10 @@ export function findSuccessions(lines: readonly Line[], isStandbyOf: IsStandbyOf
   return [...databases.values()];
 }
 
-/** An old source that is still written to after a failover. One name on one server is never two databases at once. */
+/**
+ * Whether `line` was still in use after `next` began, as an old primary can be after a failover. That cannot be so if
+ * `next` replaced it on the same server, whatever the dates say.
+ */
 export function livesOnBeside(line: Line, next: Line): boolean {
   return lastRun(line).to > firstRun(next).from && !hasSamePlace(next, line);
 }
@@ -49,13 +52,17 @@ function hasSamePlace(line: Line, earlier: Line): boolean {
 }
 
 function replacedInPlace(line: Line, earlier: Line): boolean {
-  // Whatever the clock said, what is there now came after its ancestor.
+  // A line that is online now came after its ancestors, even if a wrong clock dated them later.
   const isLater =
     lastRun(earlier).to <= firstRun(line).from || (!!lastRun(line).online && ancestorsOf(line).has(earlier));
   return line.forkId !== earlier.forkId && isLater && hasSamePlace(line, earlier);
 }
 
-/** A restored copy looks just like a failover, so it takes a declaration, a tail-log backup or a standby's files. */
+/**
+ * Whether `line` took over from `parent` in a failover or switchover. A restored copy looks the same, so this needs
+ * evidence: the YAML declares the old server as its standby, it starts at a tail-log backup, or it has the files of a
+ * standby that powerbak seeded.
+ */
 function tookOver(line: Line, parent: Line, family: readonly Line[], isStandbyOf: IsStandbyOf): boolean {
   const [run, before] = [firstRun(line), lastRun(parent)];
   if (isStandbyOf(before, run)) return true;

@@ -5,14 +5,15 @@ import { type Evidence, isSameLabel, isSameServer, orderInMsdb } from './evidenc
 import { firstRun, type Line, lastRun } from './line.js';
 import type { Run } from './run.js';
 
-/** Puts the runs of one family on lines, through renames, moves and the replicas of an availability group. */
+/** Groups one family's runs into lines, following each database through renames, moves and changes of replica. */
 export function joinRuns(runs: readonly Run[]): Line[] {
   const replicas = runs.flatMap((run) => run.online?.replicas ?? []);
   const lines: Line[] = [];
   for (const run of runs) {
     const onFork = lines.filter((line) => line.forkId === run.forkId);
     const open = onFork.filter((line) => continues(run, line, runs, replicas));
-    // A run that went back along one line fits that line no more, and must not be taken for the sequel of another.
+    // The lines that the run cannot continue still count as rivals. If it builds on a full that only such a line knows,
+    // it was reverted along that line, and must not be joined to another whose LSNs happen to fit.
     const closed = onFork.filter((line) => !open.includes(line));
     const fitting = open.filter((line) => !closed.some((rival) => buildsOnRival(run, line, rival)));
     const closeness = (other: Run): number =>
@@ -38,7 +39,8 @@ function continues(run: Run, line: Line, all: readonly Run[], replicas: readonly
   if (!latest) return true;
   const furthest = maxBy(twins, (other) => other.furthest?.lastLsn ?? 0n) as Run;
   if (wentBack(run, furthest)) return false;
-  // A copy has taken the original's name if the original's files go on under another.
+  // The run has other files than the line last had on this server. If the line's files are still in use in another run,
+  // the original was renamed and this run is a copy that took its name.
   const here = maxBy(
     twins.filter((other) => other.file && isSameServer(run, other)),
     (other) => other.to,
@@ -47,26 +49,34 @@ function continues(run: Run, line: Line, all: readonly Run[], replicas: readonly
     !!here && other.forkId === run.forkId && other.to >= run.from && other !== here && hasSameFiles(other, here);
   if (run.file && run.file !== here?.file && all.some(goesOnElsewhere)) return false;
   if (isSameLabel(run, latest) || twins.some((other) => tookTurns(run, other))) return true;
-  // Each replica has files of its own, which say nothing of a name that the database had before it joined.
+  // Replicas of one availability group continue each other. Each has its own file paths, so the comparison of paths
+  // below would wrongly part a replica from a run under the name that the database had before it joined the group.
   if (areMembers(run, maxBy(line.runs, (other) => other.to) as Run, replicas)) return true;
-  // It may also have been renamed and failed over between two log backups.
+  // A database in an availability group may have been both renamed and failed over between two log backups.
   const member = all.find(({ online }) => online?.replicas && online.databaseName === run.databaseName)?.online;
   const areOnReplicas = [run, latest].every(({ origin }) => member?.replicas?.includes(origin ?? ''));
   if (areOnReplicas && !isSameServer(run, latest) && followsLogs(run, latest)) return true;
-  // From here on nothing tells a rename or a move from a copy, but where the files are.
+  // The backups fit both a rename or move and an attached copy. File paths decide if both are known, since a renamed
+  // database keeps its paths.
   if (run.file && latest.file) return run.file === latest.file;
   if (!isSameServer(run, latest) && all.some((other) => goesOnAtHome(other, latest, run))) return false;
   return latest.to <= run.from || followsInMsdb(run, latest);
 }
 
-/** What seems to have moved away is a copy, if the database goes on under another name where it was, unaware of it. */
+/**
+ * Whether `other` shows that the database stayed on the server of `home`, so that `away` is a copy and not a move. It
+ * does if it carries on from `home` there, and either overlaps the logs of `away` or builds on none of its backups.
+ */
 function goesOnAtHome(other: Run, home: Run, away: Run): boolean {
   if (!away.furthest || other === home || other.forkId !== home.forkId || !isSameServer(other, home)) return false;
   if (other.bindingId !== home.bindingId || other.from < home.to || other.to < away.from) return false;
   return !contradict(other, home) && (shareLogs(other, away) || !(followsLogs(other, away) || namedFull(other, away)));
 }
 
-/** Two lines that have parted may come to the same LSN. A full that only one of them knows then says which goes on. */
+/**
+ * Whether the run builds on a full that `rival` has and `line` does not know. Two lines that have diverged can reach
+ * the same LSN by chance, and such a full then shows which of them the run continues.
+ */
 function buildsOnRival(run: Run, line: Line, rival: Line): boolean {
   if (line === rival || !line.runs.some((own) => rival.runs.some((other) => shareLogs(own, other)))) return false;
   return rival.runs.some((other) => {
@@ -78,20 +88,27 @@ function buildsOnRival(run: Run, line: Line, rival: Line): boolean {
   });
 }
 
-/** The database went back from `line` and went on as `rival`, so what fits both is the sequel of `rival`. */
+/**
+ * Whether the database was reverted, which ended `line` and began `rival` under the same name and file path. A run that
+ * fits both then continues `rival`.
+ */
 function wasRevertedTo(line: Line, rival: Line): boolean {
   const [left, next] = [lastRun(line), firstRun(rival)];
   return line !== rival && isSameLabel(left, next) && left.file === next.file && left.to <= next.from;
 }
 
-/** One backup that is dated in the future would make its run seem to go on beside every later one. */
+/**
+ * Whether msdb recorded the run's first backup after all those of `earlier`. Dates alone are not enough: one backup
+ * dated in the future would make `earlier` seem to overlap every later run.
+ */
 function followsInMsdb({ backups: [first] }: Run, earlier: Run): boolean {
   return !!first && !earlier.online && earlier.backups.every((backup) => orderInMsdb(first, backup) > 0);
 }
 
 /**
- * Only a restore that was never recovered stays on its source's fork under another GUID. A replica may lag, so it may
- * rightly know nothing of the newest full.
+ * Whether two runs on one fork come from replicas of one database. Different database GUIDs show that too, as only a
+ * restore that was never recovered gets a new GUID and keeps its fork. A replica may lag, so it is no conflict if it
+ * does not know of the newest full.
  */
 function areReplicas(a: Run, b: Run, replicas: readonly string[]): boolean {
   return (!!a.bindingId && !!b.bindingId && a.bindingId !== b.bindingId) || areMembers(a, b, replicas);
@@ -106,7 +123,11 @@ export function hasSameFiles(a: Run, b: Run): boolean {
   return !!a.file && a.file === b.file && isSameServer(a, b);
 }
 
-/** A copy goes on from its original, but never the other way round, and it never learns of a later full. */
+/**
+ * Whether the two runs alternated, which shows that they are one database: `earlier` builds on a log or full of
+ * `later`, or `later` builds on a full that `earlier` took after `later` began. Neither can happen between a copy and
+ * its original, which share no backups taken after the copying.
+ */
 function tookTurns(later: Run, earlier: Run): boolean {
   if (followsLogs(earlier, later) || namedFull(earlier, later)) return true;
   return (namedFull(later, earlier)?.start ?? Number.NEGATIVE_INFINITY) > later.from;
@@ -117,7 +138,7 @@ function followsLogs(run: Run, other: Run): boolean {
   return logStarts(run).some((lsn) => !isOwnEnd(lsn) && other.logs.some(({ to }) => to === lsn));
 }
 
-/** The newest of the other's fulls that the run builds on. */
+/** The newest full of `other` that `run` names as a base, leaving out any that `run` has too. */
 export function namedFull(run: Run, other: Run): Evidence | undefined {
   const isNamed = (lsn: Lsn): boolean => run.onBase.has(lsn) || run.online?.baseLsn === lsn;
   const isOwn = (full: Evidence): boolean => run.fulls.some((own) => own.checkpointLsn === full.checkpointLsn);

@@ -4,14 +4,14 @@ import { byTime, type Evidence } from './evidence.js';
 import type { Run } from './run.js';
 
 /**
- * One history on one fork, along which LSN order is the order of events. A fork has one line, and one more for each
- * attached copy and for each time that its files were put back.
+ * One history on one recovery fork, within which LSN order is the order of events. A fork has one line, plus one for
+ * each attached copy and for each revert of the database's files.
  */
 export interface Line {
   forkId: string;
   /** In the order in which they began. */
   runs: Run[];
-  /** The line that it left, and the last LSN that the two are known to share. */
+  /** The line that this one branched from, and the last LSN that the two are known to share. */
   parent?: { line: Line; lsn: Lsn } | undefined;
 }
 
@@ -29,7 +29,7 @@ export function backupsOn({ runs }: Line): Evidence[] {
   return written.length === 1 ? (written[0] as Run).backups : written.flatMap((run) => run.backups).sort(byTime);
 }
 
-/** The lines that led to this one, nearest first, each with the LSN up to which it did. */
+/** The line's ancestors, nearest first, each with the LSN up to which its history is also this line's. */
 export function ancestorsOf(line: Line): Map<Line, Lsn> {
   const ancestors = new Map<Line, Lsn>();
   let limit: Lsn | undefined;
@@ -56,6 +56,6 @@ export function lineAt(lines: readonly Line[], { forkId, lsn, backupSetGuid }: P
   const [restoredFrom] = having((backup) => backup.backupSetGuid === backupSetGuid && backup.lastLsn >= lsn);
   const ending = having((backup) => backup.lastLsn === lsn);
   if (restoredFrom || ending.length === 1) return restoredFrom ?? ending[0];
-  // Before the lines part, it makes no difference.
+  // A position from before the lines diverged is in the history of them all, so it goes to their common ancestor.
   return onFork.find((line) => onFork.every((other) => other === line || lsn <= (ancestorsOf(other).get(line) ?? -1n)));
 }

@@ -8,8 +8,9 @@ export interface LogRange {
 }
 
 /**
- * The backups that one server took under one name, on one fork and from one set of files, for as long as each fitted those before it. All but
- * `backups` is a summary, whose size grows with the fulls and the gaps and not with the logs.
+ * Consecutive backups that one server took under one database name, on one recovery fork and from one set of files,
+ * with no conflict among them. The fields other than `backups` are a summary, which grows with the number of fulls and
+ * gaps but not with the number of logs.
  */
 export interface Run extends Label {
   forkId: string;
@@ -22,16 +23,16 @@ export interface Run extends Label {
   /** The backup that reaches the highest LSN. */
   furthest: Evidence | undefined;
   logs: LogRange[];
-  /** Those that differentials can build on. */
+  /** Its full backups that are not copy-only, and so can be the base of a differential. */
   fulls: Evidence[];
-  /** For each full that its backups name as their base, the one of them that reaches furthest. */
+  /** For each base LSN that the run's backups name, the backup on that base with the highest last LSN. */
   onBase: Map<Lsn, Evidence>;
-  /** The base that its next backup would name. */
+  /** The LSN of the full that the run's next backup would name as its base. */
   baseLsn: Lsn | undefined;
   parentFork: ForkPoint | null;
   /** The path of its primary data file, if a header or a catalog has shown it. */
   file: string | undefined;
-  /** The database that it leads up to, if a server shows it. */
+  /** The online database whose latest backups these are, if a server shows one. */
   online?: OnlineDatabase;
 }
 
@@ -45,7 +46,10 @@ export function emptyRun({ databaseName, serverName, origin }: Label, forkId: st
 
 const READ_ONLY_FLAG = 0x4;
 
-/** A log backup that moves the chain on. A copy-only one, or one of a read-only database, leaves its stretch to be backed up again. */
+/**
+ * Whether this is a non-empty log backup that advances the log chain. A copy-only one, or one of a read-only database,
+ * does not: the next log backup covers the same LSNs again.
+ */
 export function isChainLog(backup: Evidence): boolean {
   const isReadOnly = backup.isReadOnly ?? ((backup.flags ?? 0) & READ_ONLY_FLAG) !== 0;
   return backup.type === 'log' && !backup.isCopyOnly && !isReadOnly && backup.firstLsn < backup.lastLsn;
@@ -66,7 +70,8 @@ export function primaryFileIn({ header, primaryFile }: Evidence): string | undef
 export function extendRun(run: Run, backup: Evidence): void {
   const { lastLsn, header, forkPointLsn } = backup;
   run.backups.push(backup);
-  // One that ends before the furthest was not taken after it, whatever a wrong clock wrote into it.
+  // A backup that ends at a lower LSN than `furthest` was taken before it, so its date must not extend the run, even if
+  // a wrong clock made that date later.
   if (!isTimed(backup) || lastLsn >= (run.furthest?.lastLsn ?? 0n)) run.to = Math.max(run.to, backup.start);
   run.serverName = backup.serverName;
   run.origin ??= backup.origin;
@@ -92,7 +97,10 @@ function addLog(ranges: LogRange[], { firstLsn, lastLsn }: Evidence): void {
   else ranges.push({ from: firstLsn, to: lastLsn });
 }
 
-/** The run is copied, so that the backups alone can be added to later. */
+/**
+ * The run with an online database as its end. It returns a copy, so that the family's own runs stay free of catalog
+ * data and can take more backups later.
+ */
 export function endingIn(run: Run, online: OnlineDatabase): Run {
   return {
     ...run,

@@ -4,7 +4,7 @@ import { contradict, fitsRun, isBehind } from './conflicts.js';
 import { type Evidence, isSameLabel, type Label, type OnlineDatabase } from './evidence.js';
 import { baseOf, emptyRun, endingIn, extendRun, isBaseFull, isChainLog, primaryFileIn, type Run } from './run.js';
 
-/** Adds a backup, which is no older than any before it, to the runs of its family. */
+/** Adds a backup to its run, or starts a new run with it. Backups must be added oldest first. */
 export function traceBackup(runs: Run[], backup: Evidence): void {
   const forkId = backup.recoveryForkId;
   const logStart = backup.type === 'log' ? backup.firstLsn : null;
@@ -16,7 +16,7 @@ export function traceBackup(runs: Run[], backup: Evidence): void {
   extendRun(run, backup);
 }
 
-/** The runs, with each online database at the end of the one that leads up to it, or in one of its own. */
+/** Attaches each online database to the run that it continues. One that continues none gets an empty run of its own. */
 export function withOnline(traced: readonly Run[], databases: readonly OnlineDatabase[]): Run[] {
   const runs = [...traced];
   for (const seen of databases) {
@@ -35,7 +35,10 @@ function latestRun(runs: readonly Run[], forkId: string, label: Label, file: str
   return file && run?.file && run.file !== file ? undefined : run;
 }
 
-/** After a database and its attached copy swap names, what comes next follows the other name's backups. */
+/**
+ * Whether a backup or online database continues a run under another name better than `own`, the run under its own name.
+ * That happens after a database and its attached copy swap names.
+ */
 function tookOverName(runs: readonly Run[], own: Run, logStart: Lsn | null, base: Lsn | null | undefined): boolean {
   if (runs.length === 1) return false;
   const closeness = (run: Run): number =>
@@ -46,7 +49,10 @@ function tookOverName(runs: readonly Run[], own: Run, logStart: Lsn | null, base
   );
 }
 
-/** The catalog is read before msdb and the stores, so it may not show the backups that ended meanwhile. */
+/**
+ * Advances the catalog's LSNs past the backups that finished after it was read. msdb and the stores are read later than
+ * the catalog, so such a backup would otherwise make the database look reverted.
+ */
 function caughtUp(online: OnlineDatabase, run: Run): OnlineDatabase {
   let { logEnd, baseLsn } = online;
   const settled = run.backups.findLastIndex((backup) => clearOf(backup) <= online.seenAt && backup.type === 'log');

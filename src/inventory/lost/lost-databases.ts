@@ -1,5 +1,5 @@
-// The databases that a policy had and that no server shows now. Backups and standbys are the only witnesses, which is
-// enough to tell someone what is left. It is never enough to act on, so the planner does not ask.
+// Finds the databases that a policy had and that no server shows now, from their backups and standbys. That evidence is
+// good enough for a report of what is left, but not for acting on, so the planner does not use this module.
 
 import { findMisdated } from '../../chain/find-misdated.js';
 import { groupBy, unique } from '../../common/collections.js';
@@ -19,15 +19,15 @@ import { standbysLeft } from './standbys-left.js';
 import { hasStopped, lastActivity } from './stopped-backups.js';
 
 export interface LostDatabases {
-  /** As far as anything shows, they were there until their server was lost. */
+  /** Databases that seem to have existed until their server was lost. */
   current: ManagedDatabase[];
-  /** Their backups had ended before that. */
+  /** Databases whose backups stopped while their policy's others went on, so they were perhaps dropped. */
   stopped: ManagedDatabase[];
-  /** Another database has taken the name of each. */
+  /** Databases whose name another database has since taken. */
   replaced: ManagedDatabase[];
 }
 
-/** A name that a policy may have had, and what is known to go with it. */
+/** A sign of a lost database: its name, its likely policy, and whatever its backups or a standby tell of it. */
 interface Trace {
   policy: Policy;
   name: string;
@@ -52,7 +52,7 @@ export function lostDatabases(survey: Survey, live: readonly ManagedDatabase[]):
   const names = new Set(live.map(nameInPolicy));
   const dbs = traces.flatMap((trace) => {
     const db = databaseOf(survey, trace);
-    // Only backups show that two names which differ in letter case alone are two databases.
+    // A name that differs from a listed one only in letter case counts as another database only if it has backups.
     if (!db || keys.has(db.key) || (!trace.descent && names.has(nameInPolicy(db)))) return [];
     keys.add(db.key);
     names.add(nameInPolicy(db));
@@ -70,7 +70,7 @@ function nameInPolicy({ policy, name }: Trace): string {
   return `${policy.name}\0${name.toLowerCase()}`;
 }
 
-/** Each database under the name and on the server of its last backup. */
+/** The lost databases that backups show, each under the name and server of its last backup. */
 function tracesInBackups(survey: Survey, policies: Policy[]): Trace[] {
   const { databases, names } = inventoryOf(survey);
   return databases.flatMap((descent) => {
@@ -92,12 +92,18 @@ function lastLabelOf({ backups, snapshots }: Database<Backup>): Backup | undefin
   return backups.at(-1) ?? snapshots.findLast(({ snapshot }) => snapshot?.entry.of === 'source');
 }
 
-/** Another tool's file names its server only as that calls itself. */
+/**
+ * The YAML's name for the server that wrote a backup. Another tool's file may have no `origin`, and is then matched by
+ * the server name in its header.
+ */
 function homeOf({ desired }: Survey, { origin, serverName }: Label): string | undefined {
   return origin ?? [...desired.servers.keys()].find((name) => name.toLowerCase() === serverName.toLowerCase());
 }
 
-/** A database that someone dropped or renamed on a working server is not lost, unless its policy still names it. */
+/**
+ * Whether a database counts as lost: its server does not answer, or lacks it and looks rebuilt. One that was dropped or
+ * renamed on a working server does not count, unless its policy still names it exactly.
+ */
 function isOutOfSight(survey: Survey, policy: Policy, home: string, name: string, descent: Database<Backup>): boolean {
   const { observed } = survey;
   const sources = answering(observed).filter((server) => policy.servers.includes(server.name));
@@ -114,18 +120,21 @@ function isOutOfSight(survey: Survey, policy: Policy, home: string, name: string
   return isRebuilt && (isEmptied(observed, policy) || descent.backups.every(({ id }) => id === undefined));
 }
 
-/** For when the stores cannot be read, or have no backup from the source's present server. */
+/**
+ * The lost databases that only a standby shows, as when the stores cannot be read or have no backup from the source's
+ * present server. `blind` are the policies with a server that does not answer.
+ */
 function tracesInStandbys(survey: Survey, blind: Policy[], live: readonly ManagedDatabase[], found: Trace[]): Trace[] {
   const seen = new Set([...live, ...found].map(({ descent }) => descent));
   const families = new Set(live.map((db) => db.familyGuid));
   const left = blind.flatMap((policy) => standbysLeft(survey, policy).map((standby) => ({ ...standby, policy })));
   const isItsWriter = ({ policy, database }: (typeof left)[number]): number =>
     Number(policy.servers.some((name) => name.toLowerCase() === database.lastRestore?.writtenBy.toLowerCase()));
-  // Several policies may keep standbys on one server.
+  // Several policies may keep standbys on one server, so the one whose server wrote the last restored backup is first.
   left.sort((a, b) => isItsWriter(b) - isItsWriter(a));
   return left.flatMap(({ policy, name, database, descent }) => {
     const familyGuid = familyOf(database);
-    // A renamed database leaves a standby under each name. The one with the newer data has come first.
+    // A renamed database leaves a standby under each name. Only the first counts, which has the newer data.
     if (descent ? seen.has(descent) : families.has(familyGuid)) return [];
     const own = blind.filter(({ servers }) => servers.some((server) => policy.servers.includes(server)));
     if (likelyPolicy(own, name, false, (each) => each === policy) !== policy) return [];
@@ -139,7 +148,10 @@ function tracesInStandbys(survey: Survey, blind: Policy[], live: readonly Manage
   });
 }
 
-/** Those that the YAML names, and those whose files are there but cannot be read, as when they are encrypted. */
+/**
+ * Names of databases that may have neither a readable backup nor a standby: those that the policy names exactly, and
+ * those whose files are in a store but cannot be read, as when they are encrypted.
+ */
 function namesWithNoTrace({ observed }: Survey, policy: Policy, policies: Policy[]): string[] {
   const folders = lostServers(observed, policy).map((name) => safeName(name).toLowerCase());
   const unread = storesOf(policy)
@@ -176,9 +188,11 @@ function databaseOf(survey: Survey, { policy, name, descent, standby }: Trace): 
     descent?.snapshots.filter(({ snapshot }) => snapshot && volumeKey(snapshot.volume) === volume) ?? [];
   const { names } = inventoryOf(survey);
   const meant = names.meaning(name, (each) => policy.servers.includes(each.origin ?? ''));
-  // As in a restore, another server's clock is only a rough check on the source's, and this machine's is none.
+  // The source's clock cannot be read. Another server's stands in for it with a day's margin, as in `restore`. If no
+  // server answers, no backup counts as dated in the future, since this machine's clock is not trusted.
   const latest = answering(survey.observed).length > 0 ? clock.now + DAY : Number.POSITIVE_INFINITY;
-  // A standby that has taken over is on a fork of its own, which the lost source never was.
+  // If a standby has taken over, the database is now on a fork that the lost source was never on. The source's lineage
+  // then ends at the fork of its last backup.
   const lineage = last && descent.online ? traceLineage(last.recoveryForkId, db.backups) : db.lineage;
   return {
     ...db,

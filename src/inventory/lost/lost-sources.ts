@@ -7,7 +7,7 @@ export function lostServers({ servers }: Pick<ObservedState, 'servers'>, policy:
   return policy.servers.filter((name) => !isKnown(servers.get(name)));
 }
 
-/** Its servers all answer, and have no user database of the policy's. */
+/** Whether all the policy's servers answer, and none has a user database that the policy selects. */
 export function isEmptied({ servers, queries }: Pick<ObservedState, 'servers' | 'queries'>, policy: Policy): boolean {
   const queried = queries.get(policy.name) ?? [];
   const isForSystem = !policy.query && policy.databases.every(isSystemName);
@@ -18,7 +18,10 @@ export function isEmptied({ servers, queries }: Pick<ObservedState, 'servers' | 
     .every((server) => isKnown(server) && !server.databases.some(({ name, isSystem }) => !isSystem && claimOf(name)));
 }
 
-/** The policy that would have a database of this name on a server that cannot be asked. Any query may have named it. */
+/**
+ * The policy most likely to have a database of this name on a server that cannot be asked. Queries cannot be run there,
+ * so as a last resort a policy with a query counts if `hasHeld` is true of it.
+ */
 export function likelyPolicy(
   policies: readonly Policy[],
   name: string,

@@ -8,9 +8,9 @@ import type { Survey } from '../managed-database.js';
 import { claimer, isPassive } from '../names.js';
 import { type Backup, isKnown } from '../observed-state.js';
 
-/** A standby, as a witness to a source that cannot be asked. */
+/** A standby, as evidence of a source database whose server does not answer. */
 export interface StandbyLeft {
-  /** Its source's. */
+  /** The name of its source database. */
   name: string;
   database: CatalogDatabase;
   /** The database that it was restored from, if any backup of that has been found. */
@@ -30,7 +30,7 @@ export function standbysLeft(survey: Survey, policy: Policy): StandbyLeft[] {
     return (isKnown(server) ? server.databases : []).flatMap((database): StandbyLeft[] => {
       const [name, position] = [sourceNameOf(policy, declared, database.name), restoredTo(database)];
       if (name === undefined || !position || !isPassive(database) || fedFromElsewhere(database)) return [];
-      // A pattern also meets other people's restores.
+      // A pattern would also match restores that other people made, so it counts only standbys that powerbak seeded.
       if (!wasMadeAs(primaryFileOf(database), 'standby') && claimer(policy, false)(name) !== 'exact') return [];
       const family = inventoryOf(survey).family(familyOf(database));
       const descent = family.find((each) => each.backups.length > 0 && isPositionOf(each, position));

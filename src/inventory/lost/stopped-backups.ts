@@ -5,7 +5,10 @@ import { type ManagedDatabase, type Survey, storesOf } from '../managed-database
 import { claimer } from '../names.js';
 import { isKnown } from '../observed-state.js';
 
-/** When the policy last had a backup taken of any database. File names tell, so it does not depend on what was read. */
+/**
+ * The time of the policy's latest backup of any database. It comes from file names, so it does not depend on which
+ * headers were read.
+ */
 export function lastActivity({ observed }: Survey, policy: Policy, now: number): number {
   const [stores, folders] = [storesOf(policy), policy.servers.map((name) => safeName(name).toLowerCase())];
   const claimOf = claimer(policy.query ? { ...policy, databases: ['*'] } : policy, false);
@@ -22,7 +25,7 @@ export function lastActivity({ observed }: Survey, policy: Policy, now: number):
   return last;
 }
 
-/** It missed two backups in a row while its policy went on with others, as a database does once it is dropped. */
+/** Whether the database missed two backups in a row while its policy backed up others, as a dropped one would. */
 export function hasStopped({ policy, backups }: ManagedDatabase, activeUntil: number): boolean {
   const last = backups.at(-1);
   const { full, differential, log } = policy.backups;

@@ -2,8 +2,9 @@ import { isBaseOf } from '../../chain/backup-set.js';
 import type { Backup } from '../../inventory/observed-state.js';
 
 /**
- * In the order of deletion: the oldest chain first, as a store that locks files frees those first; and within a chain,
- * the newest first.
+ * Groups expired backups into chains (a full and what depends on it), in the order of deletion. The oldest chain is
+ * first, because a store's locks on it end first. Within a chain the newest backup is first, so that an interrupted
+ * purge leaves only usable backups.
  */
 export function chainsOf(expired: readonly Backup[]): Backup[][] {
   const oldestFirst = expired.toSorted(

@@ -1,4 +1,5 @@
-// What cannot be undone waits, counted from when its cause was first seen. A note in master says when that was.
+// A step that cannot be undone waits for a time, counted from when its cause was first seen. A note in master records
+// that moment, so that later runs go on with the same wait.
 
 import { CLOCK_SLACK, isInFuture } from '../../chain/find-misdated.js';
 import { DAY, formatDuration, SECOND } from '../../common/units.js';
@@ -13,12 +14,17 @@ interface Wait {
   /** Tells this wait from every other on the server. */
   key: string;
   lasts: number;
-  /** What is waiting, to go on from "the wait starts for". */
+  /** What is waiting, worded to complete "a note in master starts the wait of 1d for ...". */
   what: string;
   owner: Pick<Action, 'database' | 'databaseKey'>;
-  /** A note from before this cannot be of the same event, whatever the clock said then. */
+  /**
+   * The earliest that the cause can have arisen. An older note is of another event or a wrong clock, and is replaced.
+   */
   notBefore?: number;
-  /** How far a purge reaches. A note counts only for one that reaches little further than it did. */
+  /**
+   * For a purge: the time up to which it deletes. If that is over `leeway` later than the note says, the purge has
+   * grown and the wait starts again.
+   */
   reach?: { to: number; leeway: number };
 }
 
@@ -56,7 +62,10 @@ export function waitLeft(draft: Draft, server: ObservedServer, wait: Wait): { le
   return { left: lasts, noting };
 }
 
-/** Nobody tidies away every database of a server at once. It was rebuilt, and what it left may be all there is. */
+/**
+ * Whether the servers have no user database left from before `lastSeen`. That suggests a rebuild and not deliberate
+ * drops, so backups and standbys may be the only copies of the data. `--allow-purge` turns this check off.
+ */
 export function looksRebuilt(draft: Draft, sources: ObservedServer[], lastSeen: number): boolean {
   const survives = (database: CatalogDatabase): boolean =>
     !database.isSystem && database.createdAt <= lastSeen + SECOND;
@@ -79,7 +88,10 @@ export function endWait(draft: Draft, server: ObservedServer, key: string, owner
   });
 }
 
-/** Another YAML may have a wait on the same server, so a note that nothing here accounts for is left a month longer. */
+/**
+ * Drops the notes of waits that this plan does not use. Such a note may belong to another YAML on the same server, so
+ * it stays until 30 days after its wait has ended.
+ */
 export function planOldWaits(draft: Draft, server: ObservedServer): void {
   for (const key of server.notes.keys()) {
     const note = waitNote(server.notes, key);

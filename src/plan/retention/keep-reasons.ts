@@ -10,7 +10,7 @@ interface KeepRequest<T extends BackupSet> {
   now: number;
   /** Whether a full can be relied on to restore from. */
   isSound(full: T): boolean;
-  /** Whether its life is in powerbak's hands. Another tool may delete its own files at any time. */
+  /** Whether powerbak decides when it is deleted. Another tool may delete its own files at any time. */
   isManaged(full: T): boolean;
   /** Whether it belongs to the database as it is now, and not to an abandoned fork. */
   isCurrent(full: T): boolean;
@@ -39,7 +39,7 @@ export function keepReasons<T extends BackupSet>(request: KeepRequest<T>): Map<T
 
   const anchors = findAnchors(request, fulls, windowStart);
   for (const [anchor, reason] of anchors) keep(anchor, reason);
-  // The oldest anchor on a fork keeps all that the later ones would.
+  // Only the oldest anchor on each fork is needed here: whatever follows a later anchor also follows that one.
   const oldest = new Map(
     [...anchors.keys()].sort((a, b) => Number(b.lastLsn - a.lastLsn)).map((anchor) => [anchor.recoveryForkId, anchor]),
   );
@@ -74,7 +74,7 @@ export function comesAfter(backup: BackupSet, anchor: BackupSet): boolean {
   return backup.lastLsn > anchor.lastLsn || (backup.lastLsn === anchor.lastLsn && backup.start > anchor.finish);
 }
 
-/** The fulls that are kept together with everything after them. `fulls` is oldest first. */
+/** Finds the anchors: the fulls that are kept with every differential and log after them. `fulls` is oldest first. */
 function findAnchors<T extends BackupSet>(request: KeepRequest<T>, fulls: T[], windowStart: number): Map<T, string> {
   const { minimumFulls } = request.retention;
   const anchors = new Map<T, string>();
@@ -93,8 +93,9 @@ function findAnchors<T extends BackupSet>(request: KeepRequest<T>, fulls: T[], w
         newest.length > 1 ? `one of the newest ${count(minimumFulls, 'full backup')}` : 'the newest full backup',
       );
   }
-  // A database that was restored goes on from a point that may lie before every anchor. Newest first, as each such
-  // anchor can bring in an older fork.
+  // A database that was restored to an earlier point continues from there, which may be before every anchor so far. The
+  // full that leads to that point then becomes an anchor too. Forks are taken newest first, because each new anchor can
+  // make an older fork matter.
   const forks = request.backups.filter((log) => log.forkPointLsn !== null).sort((a, b) => b.finish - a.finish);
   for (const log of forks) {
     const [point, since] = [

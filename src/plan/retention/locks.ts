@@ -9,7 +9,7 @@ import { type Draft, dueIn } from '../draft.js';
 import { chainsOf } from './chains.js';
 
 export interface Lock extends LockNote {
-  /** Until the file is tried again. */
+  /** The time left until the deletion is tried again. Zero once the lock has run out. */
   left: number;
 }
 
@@ -19,7 +19,7 @@ interface Locks {
   of(backup: Backup): Lock | undefined;
 }
 
-/** Those that have run out are among them. */
+/** The locks on a store's files that the servers have notes of, including those that have run out. */
 export function locksIn({ observed }: Draft, store: string): Locks {
   const byPath = new Map<string, Lock>();
   for (const { notes, info } of answering(observed)) {
@@ -35,7 +35,10 @@ export function locksIn({ observed }: Draft, store: string): Locks {
   };
 }
 
-/** The expired backups that a lock holds: the locked one, and those of its chain without which it would be of no use. */
+/**
+ * The expired backups that must stay because of a lock: the locked one, and the earlier ones of its chain, without
+ * which it could not be restored.
+ */
 export function heldByLocks(draft: Draft, store: string, expired: readonly Backup[]): Map<Backup, Lock> {
   const [locks, held] = [locksIn(draft, store), new Map<Backup, Lock>()];
   for (const chain of locks.isEmpty ? [] : chainsOf(expired)) {
@@ -54,7 +57,10 @@ export function describeLock({ store, locked, since, lasts, isDated }: Lock): st
   return `${locked} in ${store} is locked${isDated ? ` until ${time}` : ` with no date, and is tried again at ${time}`}`;
 }
 
-/** One warning speaks for them all. A lock with no date comes first, as it may last for ever. */
+/**
+ * Notes when each lock is due to be tried again, and gives one warning for them all. The warning prefers a lock with no
+ * end date, as that may last for ever.
+ */
 export function waitForLocks(draft: Draft, where: { server: string; database?: string }, locks: Iterable<Lock>): void {
   const all = [...new Set(locks)];
   for (const { left } of all) dueIn(draft, left);

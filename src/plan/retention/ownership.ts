@@ -8,14 +8,14 @@ import { hasOwnName, isOwnPath, safeName } from '../../stores/store-layout.js';
 import type { Draft } from '../draft.js';
 
 /**
- * Whether retention may decide on these files. `adopt` takes in other tools' files, but never one that powerbak named:
- * that is a copy which someone made to keep, or another YAML's, whose retention is not known here.
+ * Whether retention may delete these files. `adopt` adds other tools' files, but never a file with a powerbak name that
+ * is not owned here: that is a copy which someone made to keep, or belongs to another YAML with its own retention.
  */
 export function isInOurHands({ source, policy }: ManagedDatabase, place: Place, retention?: Retention): boolean {
   if (source && place.owned) return true;
   const path = place.files[0]?.path ?? '';
   if (!hasOwnName(path)) return !!retention?.adopt;
-  // A follower fills its copies itself.
+  // A policy that follows another tool does not own the store that it reads, but it wrote the files in its copies.
   return !source && place.store !== policy.store && isOwnPath(path);
 }
 
@@ -23,7 +23,10 @@ export function describeOwner({ files }: Place): string {
   return hasOwnName(files[0]?.path ?? '') ? "a copy made by hand, or another YAML's file" : "another tool's file";
 }
 
-/** Gives why a backup that this database no longer needs may still be someone else's, if it may. */
+/**
+ * Returns a function that gives a reason to keep an expired backup, if another database or YAML may need it or it is
+ * the proof of a revert.
+ */
 export function ownershipRule(
   draft: Draft,
   db: ManagedDatabase,
@@ -39,7 +42,8 @@ export function ownershipRule(
   );
   const writerOf = ({ serverName }: Backup, { files }: Place): string =>
     `${files[0]?.path.split('/', 1)[0]?.toLowerCase()}/${serverName}`;
-  // Hearsay is a snapshot, or the log at which a standby stands.
+  // The proof of a revert is kept while anything from before the revert remains: a stored backup, or hearsay (a
+  // snapshot, or the last log that a standby restored).
   const proofs = descent && proofsOfGoingBack(descent, (backup) => 'isHearsay' in backup || backup.places.length > 0);
   let lastWritten: Map<string, number> | undefined;
 
@@ -51,7 +55,9 @@ export function ownershipRule(
     if (!db.source || !place.owned) return undefined;
     const writer = writerOf(backup, place);
     if (homes.get(writer.slice(0, writer.indexOf('/'))) === backup.serverName) return undefined;
-    // A server that was renamed or taken out of the YAML looks just like one that another YAML still backs up.
+    // The folder is not that of a declared server with the writer's name. The writer may have been renamed or removed
+    // from the YAML, or another YAML may still back it up, so its files stay until it has written nothing there for a
+    // whole recovery window.
     lastWritten ??= new Map(db.backups.flatMap((each) => each.places.map((at) => [writerOf(each, at), each.finish])));
     const quiet = db.now - (lastWritten.get(writer) ?? db.now);
     if (quiet > (retention?.recoveryWindow ?? 0)) return undefined;

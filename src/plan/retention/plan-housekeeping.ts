@@ -120,7 +120,10 @@ function reportStrays(draft: Draft, store: string, strays: Stray[], now: number)
   );
 }
 
-/** Only of databases that are gone: a backup may be about to use any other. The server's own folder shows that the store is mounted. */
+/**
+ * Deletes the empty folders of databases that are gone; a backup may be about to use any other. The server's own folder
+ * always stays, because it shows that the store is mounted.
+ */
 function planEmptyFolders(draft: Draft, name: string, store: ObservedStore, server: ObservedServer): void {
   // A dry run also shows the folders that its own deletions will empty.
   const deletions = new Map<string, Action[]>();
@@ -203,7 +206,10 @@ function endingDamage({ actions }: Draft, server: ObservedServer): Map<string, A
   return ending;
 }
 
-/** The purge works on all databases at once, so it stops at the oldest row that a kept file or a standby needs. */
+/**
+ * Purges old backup history from msdb. SQL Server does that for all databases at once, so the purge stops before the
+ * oldest row that a kept file or a standby needs.
+ */
 export function planHistoryPurge(draft: Draft, server: ObservedServer): void {
   const { historyRetention } = named(draft.desired.servers, server.name);
   const { oldest } = server.history;
@@ -217,7 +223,7 @@ export function planHistoryPurge(draft: Draft, server: ObservedServer): void {
   for (const database of server.databases) {
     if (database.lastRestore && isPassive(database)) before = Math.min(before, database.lastRestore.dataTime - DAY);
   }
-  // A day's worth at least, or every run would find a little to purge.
+  // Wait until there is a day of history to purge, or every run would have a little to do.
   if (oldest > before - DAY) return;
   const { utcOffsetMinutes } = server.info;
   addAction(draft, {

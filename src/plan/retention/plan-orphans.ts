@@ -28,7 +28,8 @@ export function planOrphanPurge(
   { server, name, descent, reason, backups, lastBackup, policy }: Orphan,
 ): void {
   if (!policy || policy.suspend || !inScope(draft.options, server.name, name)) return;
-  // A replica or standby may have taken over under this name, or may still need logs.
+  // Nothing expires while a server of the policy may still depend on these backups: a replica or standby may have taken
+  // over under this name, or may have logs left to restore.
   const isSettled = (other: string, otherName: string): boolean => {
     const observed = draft.observed.servers.get(other);
     const database = isKnown(observed) ? findDatabase(observed, otherName) : undefined;
@@ -79,7 +80,10 @@ const backupsKey = ({ backups }: Orphan['descent']): string => noteKey('gone', b
 const standbyWaitKey = ({ name, lastRestore }: CatalogDatabase): string =>
   noteKey('gone', name, lastRestore?.backupSetGuid ?? '');
 
-/** A database that was gone has come back. Should it go again, its backups and standbys get their whole time again. */
+/**
+ * Cancels the waits to delete a database's backups and standbys when it has come back. If it goes again, they start
+ * from the beginning.
+ */
 export function endWaitsOnReturn(draft: Draft, { source, descent, policy, name, key }: ManagedDatabase): void {
   if (!source) return;
   const owner = { database: name, databaseKey: key };
@@ -191,7 +195,7 @@ function goneSourceOf(
   const name = sourceNameOf(standby, policy, database.name);
   if (name === undefined || !(policy.query || claimer(policy, false)(name))) return undefined;
   if (!sources.some((source) => source.info.name === database.lastRestore?.writtenBy)) return undefined;
-  // It may have been renamed. Any relative keeps the standby, as nothing may be dropped by inference.
+  // The source may only have been renamed, so any database of the same family on a source server keeps the standby.
   const isRelated = (other: CatalogDatabase): boolean => familyOf(other) === familyOf(database);
   return sources.some((source) => findDatabase(source, name) || source.databases.some(isRelated)) ? undefined : name;
 }

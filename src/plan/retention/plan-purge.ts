@@ -17,7 +17,10 @@ import { waitForLocks } from './locks.js';
 import { type PlannedWork, reasonToKeepAll, retentionByStore, type StoreRetention } from './store-retention.js';
 import { isUnusual, mayGoAhead, purgeKey, purgeOf } from './unusual-purge.js';
 
-/** A smaller chain is read again in a moment, and every look has to fetch every note. */
+/**
+ * The size from which the check of a chain is recorded in a note. A smaller chain is quick to read again, whereas each
+ * note is fetched by every scan.
+ */
 const WORTH_NOTING = { bytes: 64 * 1024 * 1024, backups: 200 };
 
 /** Fills the copies, and repairs each store from the others. */
@@ -50,7 +53,8 @@ export function planPurge(
   earlier: Action[],
 ): void {
   const { foresee } = draft.options;
-  // A purge is judged by all that the run will come to, or it could pass in two halves.
+  // Whether a purge is unusual depends also on what expires once the planned steps have run. Otherwise a large purge
+  // could pass as two small ones, before and after a new full.
   const looksAhead = earlier.length > 0 && (foresee || byStore.some(({ expired }) => expired.length > 0));
   const later = looksAhead ? retentionByStore(draft, db, { ...work, asIfApplied: true }) : [];
   const needed = new Set(earlier.flatMap((action) => action.dependsOn));
@@ -83,7 +87,8 @@ export function planPurge(
       action.provisional = true;
       if (order === 0) action.dependsOn = [...idsOf(deleted.at(-1)), ...lastSteps];
     }
-    // The wait ends only once its purge is over, however many looks that takes.
+    // Keep the wait's note until nothing is left to delete, or a purge that spans several scans would have to wait
+    // again.
     if (reasonToKeepAll(draft, db) || (all.length > 0 && !foresee)) continue;
     const ending = endPurgeWait();
     if (ending && all.length > 0)
@@ -91,7 +96,10 @@ export function planPurge(
   }
 }
 
-/** The check is a part of the first deletion, so no plan can be cut or approved in a way that leaves it out. */
+/**
+ * Makes the first deletion verify the chain that replaces the expired one. As part of that step, the check cannot be
+ * left out of a plan that is cut short or only partly approved.
+ */
 function checkFirst(
   draft: Draft,
   db: ManagedDatabase,
@@ -109,12 +117,12 @@ function checkFirst(
   first.reason += `; the chain that replaces it is read through first (${count(unchecked.length, 'backup')}, ${formatBytes(total)})`;
 }
 
-/** The server that takes a note of what a step in a store has met. */
+/** The server that records a lock if the store refuses a deletion: `server` if it answers, or else any that does. */
 function keeperFor({ observed }: Draft, server: string): string {
   return isKnown(observed.servers.get(server)) ? server : (answering(observed)[0]?.name ?? server);
 }
 
-/** The fulls on whose strength `expired` may go: the store's own, or where it holds none, those of the policy's store. */
+/** The kept fulls that replace `expired`: those in this store, or if it has none, those kept in the policy's own. */
 function replacements(
   store: string,
   own: StoreRetention['kept'],
@@ -133,7 +141,10 @@ function replacements(
   return inStore.length > 0 ? inStore : fullsAmong(first);
 }
 
-/** One after another, dependants before their base, so that a purge that is cut off leaves only usable backups. */
+/**
+ * Plans the deletions one after another, each full after the backups that depend on it, so that an interrupted purge
+ * leaves only usable backups.
+ */
 export function planDeletes(
   draft: Draft,
   owner: Pick<ManagedDatabase, 'key' | 'server' | 'name'>,
@@ -178,7 +189,7 @@ export function planDeletes(
   return actions;
 }
 
-/** The records of checksums in the same folders that speak for no file once these deletions are done. */
+/** The checksum records in the same folders that will cover no file after these deletions, and so can go too. */
 function spentRecords({ observed }: Draft, store: string, deletions: Action[]): string[] {
   const listed = observed.stores.get(store);
   if (!isKnown(listed) || listed.records.size === 0) return [];

@@ -26,12 +26,12 @@ import { describeOwner, isInOurHands, ownershipRule } from './ownership.js';
 export interface StoreRetention {
   store: string;
   retention: Retention | undefined;
-  /** What it should have and lacks, though another store has it. */
+  /** The backups that this store should have and lacks, and that can be copied from another. */
   lacking: Backup[];
   /** The reason for each backup in it that stays. The rest have expired. */
   kept: Map<Backup, string>;
   expired: Backup[];
-  /** Those of `kept` that this policy has a use for, whoever owns them. */
+  /** Those of `kept` that this policy needs, whoever owns them. A related database's policy must not delete them. */
   needed: Map<Backup, string>;
   /** The store's locks that hold backups which would otherwise have expired. */
   locks: Lock[];
@@ -74,7 +74,10 @@ export function retentionByStore(draft: Draft, db: ManagedDatabase, work: Planne
   });
 }
 
-/** Copy-only fulls can push the base out of the window while differentials still build on it. */
+/**
+ * Keeps the full that the next differential will build on. Newer copy-only fulls can satisfy the other rules without
+ * becoming the base, so it could otherwise expire.
+ */
 function neededAsBase(db: ManagedDatabase, backup: Backup): string | undefined {
   if (backup.type !== 'full' || !db.source || !db.policy.backups.differential || !canTakeDifferential(db))
     return undefined;
@@ -117,14 +120,16 @@ function ownRetention(draft: Draft, db: ManagedDatabase, work: PlannedWork): Sto
           isCurrent: (full) => isOnLineage(db.lineage, full.recoveryForkId, full.lastLsn),
           neededBy,
         });
-      // An archived full is kept as if it were at hand. But it replaces none that can be restored now.
+      // The rules are applied both without and with the archived fulls, and a backup stays if either result keeps it.
+      // So an archived full is kept as usual, but never displaces one that can be restored now.
       const ready = reasonsBy(goodPlace);
       const hasArchived = backups.some(
         (full) => full.type === 'full' && heldPlace(full, where) && !goodPlace(full, where),
       );
       return hasArchived ? new Map([...ready, ...reasonsBy(heldPlace)]) : ready;
     };
-    // Two views: what the store would hold if it had everything, and what its own files need to restore by themselves.
+    // A backup stays if either view keeps it. `ideal` applies the rules to the backups in all the policy's stores, and
+    // `actual` to this store's alone, so that it can be restored from without the others.
     const ideal = reasonsAmong(counted);
     const present = counted.filter(placeIn);
     const hasCopiesElsewhere = stores.length > 1 || present.some(({ places }) => places.length > 1);
@@ -185,7 +190,10 @@ export function reasonToKeepAll(draft: Draft, db: ManagedDatabase): string | und
   return db.backups.some(isUncertain) ? 'a backup of this database cannot be read' : doubtAboutSnapshots(draft, policy);
 }
 
-/** A standby keeps every log beyond its position, even one that has diverged: it may be the last copy of its data. */
+/**
+ * Returns a function that says which standby still needs a backup, if any. A standby left on an abandoned fork keeps
+ * that fork's later logs too, since they may be the last copy of that work.
+ */
 function standbyNeeds(draft: Draft, db: ManagedDatabase, work: PlannedWork): (backup: Backup) => string | undefined {
   const needs = db.policy.standbys.flatMap((declared) => {
     const server = draft.observed.servers.get(declared.server);

@@ -18,7 +18,7 @@ export interface Purge {
   key: string;
   from: number;
   to: number;
-  /** The usual time from one base to the next, and so what a routine purge takes. */
+  /** The usual time between full backups, which is how much a routine purge removes. */
   interval: number;
   /** `12 backups in nas` */
   what: string;
@@ -60,7 +60,10 @@ export function purgeKey(db: ManagedDatabase, store: string): string {
   return noteKey('purge', db.policy.name, db.key, store);
 }
 
-/** What deleting `expired` from a store would cost, while `kept` stays. Undefined if that is nothing to speak of. */
+/**
+ * The longest period that could no longer be restored if `expired` were deleted from a store and `kept` stayed.
+ * Undefined if none is lost, or if no server can keep the note of a wait.
+ */
 export function purgeOf(
   draft: Draft,
   db: ManagedDatabase,
@@ -70,13 +73,14 @@ export function purgeOf(
 ): Purge | undefined {
   const server = noteKeeper(draft, db);
   const interval = fullInterval(db);
-  // A monthly full that has had its time is routine, however old it is.
+  // A weekly, monthly or yearly full that was still kept two intervals ago is expiring on schedule. It does not count
+  // as a loss, however old it is.
   const fulls = [...kept, ...expired].filter(({ type }) => type === 'full').sort((a, b) => a.finish - b.finish);
   const periodic = new Set(periodicFulls(fulls, retention, db.now - 2 * interval).map(([full]) => full));
   const lost = expired.filter((backup) => !periodic.has(backup) && !db.misdated.has(backup));
   const isFull = ({ type }: Backup): boolean => type === 'full';
-  // Logs that stay, as for a standby, restore nothing without the fulls before them.
-  // Snapshots make up for fulls only where the policy says so, as they are lost with the database's own volume.
+  // The loss is also measured by fulls alone, because logs that stay, as for a standby, restore nothing without a full.
+  // Snapshots count as fulls only if the policy relies on them, since they are lost with the database's volume.
   const bases = [...kept.filter(isFull), ...(reliesOnSnapshots(db.policy) ? db.snapshots.filter(isRestorable) : [])];
   const spans = [...spanLost(lost, kept), ...spanLost(lost.filter(isFull), bases)];
   const longest = maxBy(spans, ({ from, to }) => to - from);
@@ -92,7 +96,7 @@ export function purgeOf(
   };
 }
 
-/** From the first that is lost to the first that is kept after the last. */
+/** The period from the oldest lost backup to the first kept backup that follows the newest lost one. */
 function spanLost(lost: Backup[], kept: Backup[]): Pick<Purge, 'from' | 'to'>[] {
   const [first, last] = [maxBy(lost, ({ start }) => -start), maxBy(lost, ({ start }) => start)];
   if (!first || !last) return [];
