@@ -163,7 +163,10 @@ describeDomain('auth: windows with Kerberos', (domain) => {
       writeFileSync(hosts, '127.0.0.1 sql1.corp.test SQL1 alias.corp.test\n');
       domain.register(`MSSQLSvc/sql1.corp.test:${estate.port}`);
       domain.register(`MSSQLSvc/alias.corp.test:${estate.sandbox.servers.dr.port}`);
-      const { stdout } = await estate.cli(['doctor'], { env: { LD_PRELOAD: hostsWrapper, NSS_WRAPPER_HOSTS: hosts } });
+      // The wrapper reads its hosts file at the first look-up, and a second look-up at the same moment may find nothing.
+      const { stdout } = await estate.cli(['doctor'], {
+        env: { UV_THREADPOOL_SIZE: '1', LD_PRELOAD: hostsWrapper, NSS_WRAPPER_HOSTS: hosts },
+      });
       expect(stdout.match(/by Kerberos/g), stdout).toHaveLength(2);
     },
   );
