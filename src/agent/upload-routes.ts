@@ -12,6 +12,8 @@ const FILE = { size: 'number', version: 'string', compress: 'boolean', stallTime
 
 interface Receiving {
   file: string;
+  /** The sender's name for this upload. A sender of version 1 gives none. */
+  id: unknown;
   call: Call;
   lastMoved: number;
   done?: Promise<unknown>;
@@ -29,16 +31,19 @@ function granted(call: Call) {
 /** Tells a sender how many bytes of the file are here already, so that it can resume after them. */
 export const held = route(
   FILE,
-  async ({ stallTimeout, ...source }, call) => {
+  async (input, call) => {
+    const { stallTimeout, size, version, compress } = input;
+    const givenUp: unknown[] = 'givenUp' in input && Array.isArray(input.givenUp) ? input.givenUp : [];
     const { grant, folder, path, replace, file } = granted(call);
     // An earlier upload of this file whose connection was cut may still have the partial file open. End it first.
     for (const earlier of receiving) {
-      const cut = earlier.call.signal.aborted || performance.now() - earlier.lastMoved > stallTimeout;
+      const stalled = performance.now() - earlier.lastMoved > stallTimeout;
+      const cut = earlier.call.signal.aborted || givenUp.includes(earlier.id) || stalled;
       if (earlier.file !== file || !cut) continue;
       earlier.call.response.destroy();
       await earlier.done?.catch(() => {});
     }
-    const bytes = await bytesHeld(folder, path, replace, source);
+    const bytes = await bytesHeld(folder, path, replace, { size, version, compress });
     extendGrant(grant, bytes);
     return bytes;
   },
@@ -47,9 +52,11 @@ export const held = route(
 
 export const upload = route(
   { ...FILE, offset: 'number' },
-  async ({ stallTimeout, offset, ...source }, call) => {
+  async (input, call) => {
+    const { stallTimeout, offset, size, version, compress } = input;
+    const source = { size, version, compress };
     const { folder, path, replace, file } = granted(call);
-    const entry: Receiving = { file, call, lastMoved: performance.now() };
+    const entry: Receiving = { file, id: 'id' in input ? input.id : undefined, call, lastMoved: performance.now() };
     const moved = (): void => {
       entry.lastMoved = performance.now();
       call.alive();

@@ -1,5 +1,5 @@
 import { rmSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { startTestAgent } from '../support/agents.js';
 import { copy, localStore, MB } from '../support/files.js';
 
@@ -39,10 +39,10 @@ describe.each([
   ['an upload', 'sent', (options) => pair(options).then(([from, to]) => [from, to, to.line])],
   ['a download', 'back', (options) => startTestAgent(options).then((from) => [from, localStore(), from.line])],
 ])('%s', (_kind, direction, arrange) => {
-  test.each(['cut', 'stall'])('goes on after a %s from where it was', async (fault) => {
+  test.each(['cut', 'reset', 'stall'])('goes on after a %s from where it was', async (fault) => {
     const [from, to, line] = await arrange();
     const sum = from.put('a.bak', 6 * MB);
-    line.fault(4 * MB, fault, direction);
+    line.fault(4 * MB, fault, direction, () => vi.waitUntil(() => to.partialBytes() >= 2 * MB, 30_000));
     expect(await copy(from, 'a.bak', [to], { stallTimeout: fault === 'stall' ? 1000 : 30_000 })).toEqual([undefined]);
     expect([to.files(), to.digest('a.bak')]).toEqual([['a.bak'], sum]);
     expect(line[direction]).toBeLessThan(9 * MB);

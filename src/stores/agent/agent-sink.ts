@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto';
 import type { ClientRequest } from 'node:http';
 import { promisify } from 'node:util';
 import { gzip } from 'node:zlib';
@@ -11,13 +12,21 @@ import { postJson, readReply, startCall } from './start-call.js';
 
 const gzipped = promisify(gzip);
 
+// The last uploads that this process gave up. The agent may not have noticed, as when a firewall resets only our end of
+// the connection. It would then keep their partial files for them, and the next try would start from nothing.
+const givenUp: string[] = [];
+const REMEMBERED = 100;
+
 /** Uploads to an agent. The body is the file from `offset` on, then the checksum of all of it. */
 export function agentSink({ address, grant }: AgentLink, stallTimeout: number): OpenSink {
   const caller = { address, authorization: `Grant ${grant}` };
   return async ({ size, version, compress }, flow) => {
     const file = { size, version, compress, stallTimeout };
-    const offset =
-      size < RESUMABLE_BYTES ? 0 : await readReply<number>(address, await postJson(caller, 'held', file, flow), flow);
+    const resumable = size >= RESUMABLE_BYTES;
+    const askHeld = async () =>
+      readReply<number>(address, await postJson(caller, 'held', { ...file, givenUp }, flow), flow);
+    const offset = resumable ? await askHeld() : 0;
+    const id = randomUUID();
 
     // The request starts with the first byte to send. Before that the sender may spend long on checksumming what has
     // already arrived, which would look like a stall.
@@ -25,7 +34,7 @@ export function agentSink({ address, grant }: AgentLink, stallTimeout: number): 
     const start = () => {
       const { request, response } = startCall(caller, 'upload', flow, {
         'content-type': BYTES_TYPE,
-        [INPUT_HEADER]: encodeURIComponent(JSON.stringify({ ...file, offset })),
+        [INPUT_HEADER]: encodeURIComponent(JSON.stringify({ ...file, offset, id })),
         ...(compress ? {} : { 'content-length': size - offset + CHECKSUM_BYTES }),
       });
       const reply = response.then((body) => readReply(address, body, flow));
@@ -48,7 +57,10 @@ export function agentSink({ address, grant }: AgentLink, stallTimeout: number): 
         await upload.reply;
         return [];
       },
-      abandon: async () => void upload?.request.destroy(),
+      async abandon() {
+        upload?.request.destroy();
+        if (upload && resumable && givenUp.push(id) > REMEMBERED) givenUp.shift();
+      },
     };
   };
 }
