@@ -59,7 +59,7 @@ async function dryRun({ dir, store, file, servers, call }) {
 }
 
 async function statusOfOne({ file }) {
-  const [time] = await medians(3, [() => timeNode([CLI, 'status', '--only', 'tenant0', '-f', file])]);
+  const [time] = await medians(9, [() => timeNode([CLI, 'status', '--only', 'tenant0', '-f', file])]);
   return time;
 }
 
