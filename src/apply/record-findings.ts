@@ -64,5 +64,6 @@ export function forgetStandby({ action, findings }: StepContext): void {
   const key = targetKey(action.server, action.database);
   findings.brokenStandbys.delete(key);
   findings.soundStandbys.delete(key);
+  findings.positions.delete(key);
   for (const entry of findings.refused) if (entry.startsWith(`${key}\0`)) findings.refused.delete(entry);
 }

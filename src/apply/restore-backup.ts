@@ -11,7 +11,7 @@ import {
   forgetCopies,
 } from '../sqlserver/files/copy-files.js';
 import type { RunResult } from '../sqlserver/session.js';
-import { failureOf, wentPastDamage } from '../sqlserver/sql-error.js';
+import { failureOf, nextLsnIn, wentPastDamage } from '../sqlserver/sql-error.js';
 import {
   type RestoreCommand,
   restoreStatement,
@@ -49,7 +49,10 @@ export async function restoreBackup(context: StepContext, step: RestoreStep): Pr
       ? 'The restore went past damage, as continueAfterError allows. Check the database.'
       : undefined;
   } catch (error) {
-    throw failureOf(error) === 'already-applied' ? new StaleError('the standby is already past this backup') : error;
+    if (failureOf(error) !== 'already-applied') throw error;
+    const next = nextLsnIn(error);
+    if (next) context.findings.positions.set(targetKey(context.action.server, context.action.database), next);
+    throw new StaleError('the standby is already past this backup');
   }
 }
 

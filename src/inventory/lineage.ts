@@ -59,7 +59,7 @@ export function redoPointOf(database: CatalogDatabase): RedoPoint | null {
  */
 export function restoredTo(database: CatalogDatabase): Position | null {
   const point = redoPointOf(database);
-  return point && { ...point, backupSetGuid: database.lastRestore?.backupSetGuid };
+  return point && { ...point, backupSetGuid: database.lastRestore?.backupSetGuid, databaseName: database.name };
 }
 
 export function familyOf(database: CatalogDatabase): string | null {

@@ -180,6 +180,8 @@ export interface StepFindings {
   refused: Set<string>;
   /** `targetKey` of standbys that left standby mode although their undo file was not found. */
   soundStandbys: Set<string>;
+  /** The LSN that a standby needs next, as its server said when it turned down an older log. By `targetKey`. */
+  positions: Map<string, Lsn>;
   /** The server and GUID of the snapshots that a server could not restore from. */
   failedSnapshots: Set<string>;
   /** By `databaseKey`: the file of the latest log backup that turned out to be empty. */
@@ -198,6 +200,7 @@ export function noFindings(): StepFindings {
     brokenStandbys: new Map(),
     refused: new Set(),
     soundStandbys: new Set(),
+    positions: new Map(),
     failedSnapshots: new Set(),
     emptyLogs: new Map(),
     failed: new Set(),

@@ -38,6 +38,10 @@ export function findWriters(
     return isAnother ? undefined : owner;
   };
 
+  /** Such as `prod_old` or `prod - copy` beside `prod`. */
+  const looksLikeCopy = (folder: string): boolean =>
+    [...byFolder.keys()].some((name) => folder.startsWith(name) && /^[^a-z0-9]/.test(folder.slice(name.length)));
+
   let recorded: Map<string, Set<string>> | undefined;
   /**
    * By server name, the top-level folders that msdb says it wrote to. They include folders named after a name that the
@@ -53,7 +57,8 @@ export function findWriters(
         const folders = [...groupBy(some, (row) => row.folder)];
         // msdb has rows of a server outside the YAML only from restores, and one of those may have read a copy of its
         // folder. So only the folder with most of that server's backups counts.
-        const usual = maxBy(folders, ([, each]) => countBackups(each))?.[0] ?? '';
+        const likely = folders.filter(([folder]) => !looksLikeCopy(folder));
+        const usual = maxBy(likely, ([, each]) => countBackups(each))?.[0] ?? '';
         return [serverName, new Set(byName.has(serverName) ? folders.map(([folder]) => folder) : [usual])];
       }),
     );

@@ -1,7 +1,14 @@
 import { groupBy } from '../common/collections.js';
 import { isDoctorBackup } from '../common/doctor-file.js';
 import { named } from '../config/desired-state.js';
-import { type Backup, isKnown, type ObservedServer, type ObservedState } from '../inventory/observed-state.js';
+import {
+  type Backup,
+  isKnown,
+  type ObservedServer,
+  type ObservedState,
+  type StepFindings,
+  targetKey,
+} from '../inventory/observed-state.js';
 import { findWriters } from '../inventory/writers.js';
 import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
 import { lockNotes } from '../sqlserver/notes.js';
@@ -19,6 +26,7 @@ import { worthReading } from './files/worth-reading.js';
 import { type HeaderResult, openHeaderCache } from './header-cache.js';
 import { isSelftestBackup } from './hide-selftest.js';
 import { deviceKey, mergeHistories, type Recorded } from './history/merge-histories.js';
+import { rowsOfWriting } from './history/rows-of-writing.js';
 import { awaiting, type Look, type Readings } from './look.js';
 import { readStoreHeader } from './read-store-header.js';
 import { recheckClocks } from './recheck-clocks.js';
@@ -56,6 +64,7 @@ export async function observe(look: WiderLook, readings: Readings, mayStretch: M
     ? found.backups.filter(({ familyGuid }) => !selection.otherFamilies.has(familyGuid))
     : found.backups;
   fillInFamilies(known, backups);
+  fillInPositions(known, memory.findings);
   await findUnlisted(connections, known, backups, found.stores);
   if (!look.just || look.narrow)
     await probeForeignLogs(
@@ -90,11 +99,8 @@ async function findBackups(
   const { desired } = connections;
   const { known } = search;
   const { recorded, byGuid, listings } = recordedBackups(look, readings, search);
-  const writers = findWriters(
-    desired.servers.keys(),
-    serverNames(known),
-    recorded.flatMap(({ backups }) => backups),
-  );
+  const written = await rowsOfWriting(connections, known, recorded);
+  const writers = findWriters(desired.servers.keys(), serverNames(known), written);
   const foreignNames = new Set<string>();
   for (const backup of byGuid.values()) {
     const ownPath = ownPathOf(backup.deviceName);
@@ -205,4 +211,17 @@ function fillInFamilies(servers: ObservedServer[], backups: Backup[]): void {
   const families = new Map<string | null, string>();
   for (const backup of backups) families.set(backup.recoveryForkId, backup.familyGuid);
   for (const database of unnamed) database.familyGuid = families.get(database.redoForkId) ?? null;
+}
+
+/**
+ * Gives a readable standby the position that its server named when it turned down a log. msdb's last restore is
+ * otherwise all there is to go by, and a purge may have left only an old one that a wrong clock dated in the future.
+ */
+function fillInPositions(servers: ObservedServer[], { positions }: StepFindings): void {
+  for (const server of positions.size > 0 ? servers : []) {
+    for (const database of server.databases.filter((each) => each.isInStandby)) {
+      const lsn = positions.get(targetKey(server.name, database.name));
+      if (lsn && lsn > (database.lastRestore?.lastLsn ?? lsn)) database.redoLsn ??= lsn;
+    }
+  }
 }

@@ -1,4 +1,4 @@
-import { unique } from '../common/collections.js';
+import { maxBy, unique } from '../common/collections.js';
 import { PowerbakError } from '../common/errors.js';
 
 export interface SqlMessage {
@@ -100,6 +100,7 @@ const FAILURE_BY_NUMBER = new Map<number, keyof typeof FAILURES>(
 const READ_FAILED = 3203;
 const FAILURE_BY_SYSTEM_CODE: Record<string, keyof typeof FAILURES> = { 38: 'file-unfinished', 13: 'file-damaged' };
 
+const LOG_TOO_EARLY = 4326;
 const STATEMENT_ENDED = 3013;
 const HISTORY_NOT_WRITTEN = 3009;
 
@@ -168,4 +169,11 @@ export function isFileInUse(error: unknown): boolean {
 
 export function cancelled(): SqlError {
   return new SqlError('cancelled', 'Stopped on request.', 'Run again to go on from here.');
+}
+
+/** The LSN that a database needs next, if it has turned down a log as too early. In any language it is the higher of two. */
+export function nextLsnIn(error: unknown): bigint | undefined {
+  if (!(error instanceof SqlError) || !error.numbers.includes(LOG_TOO_EARLY)) return undefined;
+  const lsns = (error.message.match(/\d{16,}/g) ?? []).map(BigInt);
+  return lsns.length === 2 ? maxBy(lsns, (lsn) => lsn) : undefined;
 }

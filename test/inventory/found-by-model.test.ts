@@ -294,3 +294,62 @@ test("an attached copy is not restored through another copy's log that ends wher
   await shop.backup('log', { database: 'second' });
   expect(await shop.restored('--database', 'second')).toBe('log-gap');
 });
+
+test('twins whose tails end at one LSN each become the standby of their own database', async () => {
+  const unconfirmed = { recoveryAfterTailForks: true };
+  const shop = await startShop({ policy: { databases: ['*'], standbys: POLICY.standbys }, unconfirmed });
+  await shop.attachCopy('trial');
+  await shop.converge();
+  await shop.insert('shop', 2);
+  await shop.insert('trial', 99);
+  await shop.advance(HOUR);
+  await shop.converge();
+  shop.declare({ ...SWITCHED, databases: ['*'] });
+  const { codes } = await shop.reconcile({ allowSwitchover: true });
+  const tails = await shop.sql('prod', 'SELECT DISTINCT last_lsn FROM msdb.dbo.backupset WHERE is_force_offline = 1');
+  expect([tails.length, codes]).toEqual([1, []]);
+  expect([await shop.rows('prod', 'shop'), await shop.rows('prod', 'trial')]).toEqual([
+    [1, 2],
+    [1, 99],
+  ]);
+});
+
+test('a followed source that went back and was renamed for a while is not joined to its lost work', async () => {
+  const shop = await startShop({ policy: { ...FOLLOWING, databases: ['shop'] } });
+  await shop.backup('full');
+  await shop.backup('log');
+  const { revert } = shop.sandbox.saveServer('prod');
+  const workOn = async (database, id) => {
+    await shop.insert(database, id);
+    await shop.advance(HOUR);
+    await shop.backup('log', { database });
+    return shop.reconcile();
+  };
+  await workOn('shop', 2);
+  revert();
+  await shop.rename('shop', 'sales');
+  await workOn('sales', 3);
+  await shop.rename('sales', 'shop');
+  expect((await workOn('shop', 4)).codes).toContain('standby-diverged');
+  expect([await shop.rows('dr', 'shop'), await shop.restored('--database', 'shop')]).toEqual([
+    [1, 2],
+    [1, 3, 4],
+  ]);
+});
+
+test('a readable standby catches up although a purge left only a restore that is dated in the future', async () => {
+  const shop = await startShop({ policy: { standbys: POLICY.standbys }, unconfirmed: { redoLsnNullInStandby: true } });
+  await shop.converge();
+  const workOn = async (id, skew = 0) => {
+    for (const server of ['prod', 'dr']) shop.sandbox.setClockSkew(server, skew);
+    await shop.insert('shop', id);
+    await shop.advance(HOUR);
+    return shop.reconcile();
+  };
+  await workOn(2, 366 * 24 * HOUR * 1000);
+  await workOn(3);
+  await workOn(4);
+  await shop.sql('dr', "EXEC msdb.dbo.sp_delete_backuphistory @oldest_date = '2027-01-01'");
+  expect((await workOn(5)).codes).not.toContain('not-converging');
+  expect(await shop.rows('dr', 'shop')).toEqual([1, 2, 3, 4, 5]);
+});

@@ -47,6 +47,27 @@ test.each([
   expect((await shop.statusJson()).unowned).toMatchObject(listed);
 });
 
+test.each([
+  ['another server that is backed up', 'dev', {}],
+  ['its own server', 'prod', {}],
+  ['its own server, which has another name by then', 'prod', { renamed: 'HOST2' }],
+])("a copy of a server's folder is not deleted after a restore from it on %s", async (_, server, { renamed }) => {
+  const shop = await startShop({ policy: { ...weekly, databases: ['shop'] } });
+  await shop.create('other', [1], 'dev');
+  const run = withYaml(shop, ({ policies }) => {
+    policies.dev = { ...policies.main, server: 'dev', databases: ['other'] };
+  });
+  await run();
+  cpSync(join(shop.store, 'prod'), join(shop.store, 'prod_kept'), { recursive: true });
+  const copies = under(shop, 'prod_kept');
+  await weeks(shop, 3, run);
+  await shop.purgeMsdb();
+  if (renamed) shop.sandbox.renameServer('prod', renamed);
+  await shop.restoreCopy(join(shop.store, shop.fullsOf('prod_kept/shop')[0]), 'last_month', server);
+  await weeks(shop, 3, run);
+  expect(under(shop, 'prod_kept')).toEqual(copies);
+});
+
 test('a follower with a short window deletes nothing that the owner keeps, from this YAML or another', async () => {
   const shop = await startShop({ policy: { ...weekly, retention: { recoveryWindow: '30d' } } });
   await shop.converge();

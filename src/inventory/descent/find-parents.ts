@@ -1,9 +1,9 @@
 import type { Lsn } from '../../chain/backup-set.js';
 import { maxBy } from '../../common/collections.js';
-import { type Evidence, type ForkPoint, isSameLabel } from './evidence.js';
-import { hasSameFiles, namedFull } from './join-runs.js';
+import { isSameLabel } from './evidence.js';
+import { namedFull } from './join-runs.js';
 import { ancestorsOf, backupsOn, firstRun, type Line, lineAt } from './line.js';
-import { baseOf, isChainLog, type Run } from './run.js';
+import { baseOf, hasSameFiles, isChainLog, type Run } from './run.js';
 
 /** Sets the parent of each line of a family, where the backups show it. */
 export function findParents(lines: readonly Line[]): void {
@@ -15,22 +15,10 @@ export function findParents(lines: readonly Line[]): void {
   for (const [index, line] of lines.entries()) {
     if (line.parent) continue;
     const point = line.runs.find((run) => run.parentFork)?.parentFork;
-    const left = point && (lineAt(lines, point) ?? handedOver(lines, point, line));
+    const left = point && lineAt(lines, { ...point, databaseName: firstRun(line).databaseName });
     const others = lines.slice(0, index).filter((other) => other.forkId !== line.forkId);
     line.parent = left ? { line: left, lsn: point.lsn } : closest(line, others);
   }
-}
-
-/**
- * The line whose tail-log backup ends at the fork point and has the database name of `to`, if there is just one. When a
- * database and its attached copy switch over together, both tails can end at one LSN, and only the name tells them
- * apart.
- */
-function handedOver(lines: readonly Line[], { forkId, lsn }: ForkPoint, to: Line): Line | undefined {
-  const isItsTail = ({ isTail, lastLsn, databaseName }: Evidence): boolean =>
-    !!isTail && lastLsn === lsn && databaseName === firstRun(to).databaseName;
-  const [only, other] = lines.filter((line) => line.forkId === forkId && backupsOn(line).some(isItsTail));
-  return other ? undefined : only;
 }
 
 function closest(line: Line, candidates: readonly Line[]): Line['parent'] {

@@ -3,7 +3,7 @@ import { maxBy } from '../../common/collections.js';
 import { contradict, logStarts, shareLogs, wentBack } from './conflicts.js';
 import { type Evidence, isSameLabel, isSameServer, orderInMsdb } from './evidence.js';
 import { firstRun, type Line, lastRun } from './line.js';
-import type { Run } from './run.js';
+import { cameInPlaceOf, hasSameFiles, type Run } from './run.js';
 
 /** Groups one family's runs into lines, following each database through renames, moves and changes of replica. */
 export function joinRuns(runs: readonly Run[]): Line[] {
@@ -89,12 +89,13 @@ function buildsOnRival(run: Run, line: Line, rival: Line): boolean {
 }
 
 /**
- * Whether the database was reverted, which ended `line` and began `rival` under the same name and file path. A run that
+ * Whether the database was reverted, which ended `line` and began `rival` with the same files, or under the same name where those are unknown. A run that
  * fits both then continues `rival`.
  */
 function wasRevertedTo(line: Line, rival: Line): boolean {
   const [left, next] = [lastRun(line), firstRun(rival)];
-  return line !== rival && isSameLabel(left, next) && left.file === next.file && left.to <= next.from;
+  const hasItsName = isSameLabel(left, next) && left.file === next.file && left.to <= next.from;
+  return line !== rival && (hasItsName || cameInPlaceOf(next, left));
 }
 
 /**
@@ -117,10 +118,6 @@ function areReplicas(a: Run, b: Run, replicas: readonly string[]): boolean {
 function areMembers(a: Run, b: Run, replicas: readonly string[]): boolean {
   const areListed = [a, b].every((run) => replicas.includes(run.origin ?? ''));
   return areListed && a.databaseName === b.databaseName && !isSameServer(a, b);
-}
-
-export function hasSameFiles(a: Run, b: Run): boolean {
-  return !!a.file && a.file === b.file && isSameServer(a, b);
 }
 
 /**

@@ -45,10 +45,13 @@ export interface Position {
   forkId: string;
   lsn: Lsn;
   backupSetGuid?: string | null | undefined;
+  /** The database's name. A source that was left restoring by its tail-log backup has nothing else to tell its line by. */
+  databaseName?: string;
 }
 
 /** The line that a position is on. Undefined if there is none, or if several could have led to it. */
-export function lineAt(lines: readonly Line[], { forkId, lsn, backupSetGuid }: Position): Line | undefined {
+export function lineAt(lines: readonly Line[], position: Position): Line | undefined {
+  const { forkId, lsn, backupSetGuid, databaseName } = position;
   const onFork = lines.filter((line) => line.forkId === forkId);
   if (onFork.length <= 1) return onFork[0];
   const having = (test: (backup: Evidence) => boolean): Line[] =>
@@ -57,5 +60,9 @@ export function lineAt(lines: readonly Line[], { forkId, lsn, backupSetGuid }: P
   const ending = having((backup) => backup.lastLsn === lsn);
   if (restoredFrom || ending.length === 1) return restoredFrom ?? ending[0];
   // A position from before the lines diverged is in the history of them all, so it goes to their common ancestor.
-  return onFork.find((line) => onFork.every((other) => other === line || lsn <= (ancestorsOf(other).get(line) ?? -1n)));
+  const leadsToAll = (line: Line): boolean =>
+    onFork.every((other) => other === line || lsn <= (ancestorsOf(other).get(line) ?? -1n));
+  // When a database and its attached copy switch over together, both tails can end at one LSN.
+  const tails = having((backup) => !!backup.isTail && backup.lastLsn === lsn && backup.databaseName === databaseName);
+  return onFork.find(leadsToAll) ?? (tails.length === 1 ? tails[0] : undefined);
 }

@@ -1,5 +1,5 @@
 import type { Lsn } from '../../chain/backup-set.js';
-import { type Evidence, type ForkPoint, isTimed, type Label, type OnlineDatabase } from './evidence.js';
+import { type Evidence, type ForkPoint, isSameServer, isTimed, type Label, type OnlineDatabase } from './evidence.js';
 
 /** Log backups that follow one another with no gap. However many there are, two numbers stand for them. */
 export interface LogRange {
@@ -65,6 +65,15 @@ export function baseOf(backup: Evidence): Lsn | undefined {
 
 export function primaryFileIn({ header, primaryFile }: Evidence): string | undefined {
   return header?.databaseFiles.find((file) => file.fileId === 1)?.physicalName ?? primaryFile;
+}
+
+export function hasSameFiles(a: Run, b: Run): boolean {
+  return !!a.file && a.file === b.file && isSameServer(a, b);
+}
+
+/** Whether `run` had the files of `earlier` after that had ended. */
+export function cameInPlaceOf(run: Run, earlier: Run): boolean {
+  return hasSameFiles(run, earlier) && earlier.to <= run.from;
 }
 
 export function extendRun(run: Run, backup: Evidence): void {

@@ -2,7 +2,17 @@ import type { Lsn } from '../../chain/backup-set.js';
 import { clearOf } from '../../chain/backup-times.js';
 import { contradict, fitsRun, isBehind } from './conflicts.js';
 import { type Evidence, isSameLabel, type Label, type OnlineDatabase } from './evidence.js';
-import { baseOf, emptyRun, endingIn, extendRun, isBaseFull, isChainLog, primaryFileIn, type Run } from './run.js';
+import {
+  baseOf,
+  cameInPlaceOf,
+  emptyRun,
+  endingIn,
+  extendRun,
+  isBaseFull,
+  isChainLog,
+  primaryFileIn,
+  type Run,
+} from './run.js';
 
 /** Adds a backup to its run, or starts a new run with it. Backups must be added oldest first. */
 export function traceBackup(runs: Run[], backup: Evidence): void {
@@ -37,15 +47,17 @@ function latestRun(runs: readonly Run[], forkId: string, label: Label, file: str
 
 /**
  * Whether a backup or online database continues a run under another name better than `own`, the run under its own name.
- * That happens after a database and its attached copy swap names.
+ * That happens after a database and its attached copy swap names, or when a reverted database gets its old name back.
  */
 function tookOverName(runs: readonly Run[], own: Run, logStart: Lsn | null, base: Lsn | null | undefined): boolean {
   if (runs.length === 1) return false;
   const closeness = (run: Run): number =>
     Number(run.logs.at(-1)?.to === logStart) + Number(!!base && run.baseLsn === base);
+  // Two lines can reach one LSN by chance. If the other has since had the files of `own`, that was reverted.
+  const fitsBetter = (run: Run): boolean =>
+    closeness(run) > closeness(own) || (closeness(run) === closeness(own) && cameInPlaceOf(run, own));
   return runs.some(
-    (run) =>
-      run.forkId === own.forkId && !isSameLabel(run, own) && closeness(run) > closeness(own) && contradict(run, own),
+    (run) => run.forkId === own.forkId && !isSameLabel(run, own) && fitsBetter(run) && contradict(run, own),
   );
 }
 

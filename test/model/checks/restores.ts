@@ -74,6 +74,10 @@ async function checkMoment(world, sets, life, moment, restore) {
   // And a log stops by the dates in it. If the next backup came later still, nothing shows that they were wrong.
   const isBarred = errors.some(isTooEarly) || (isDeepStrictEqual(rows, byItsClock) && isDeepStrictEqual(byHand, rows));
   if (byItsClock.length < wanted.length && isBarred) return count(tally.excused, 'a commit is dated in the future');
+  // A log that ends a chain is taken at its word, as no later one shows that its date was in the future.
+  const isDatedThen = ({ time, skew, ...backup }) =>
+    time < moment && moment <= time + skew + 1000 && skew > 0 && isDeepStrictEqual(backup.rows, rows);
+  if (!byHand && backupsOf(world, life).some(isDatedThen)) return count(tally.excused, 'a log is dated in the future');
   expect(byHand, `${what} by hand`).toEqual(wanted);
   expect({ rows, errors }, `${what} through restore`).toEqual({ rows: wanted, errors: [] });
   if (isDeepStrictEqual(wanted, committed)) tally.moments++;

@@ -4,6 +4,7 @@ import { recordedOffset } from '../../../media/fields.js';
 import { flag, guid, textOrNull } from '../../rows.js';
 import type { SqlRunner } from '../../sql-server.js';
 import { quoteText } from '../../statements/quote.js';
+import type { ServerInfo } from '../read-server-info.js';
 
 /** The stop that a database's latest restore was given. */
 export interface LastStop {
@@ -35,4 +36,12 @@ export async function readRecordedOffsets(server: SqlRunner, database: string): 
       return offset === undefined ? [] : [[guid(row.backup_set_uuid) ?? '', offset]];
     }),
   );
+}
+
+/** The `backup_set_id` of each of the server's own backups that it has also restored. */
+export async function readRestoredOwnIds(server: SqlRunner, info: ServerInfo): Promise<Set<number>> {
+  const { rows } = await server.run(`SELECT DISTINCT s.backup_set_id
+FROM msdb.dbo.restorehistory AS h JOIN msdb.dbo.backupset AS s ON s.backup_set_id = h.backup_set_id
+WHERE s.server_name = ${quoteText(info.name)}`);
+  return new Set(rows.map((row) => Number(row.backup_set_id)));
 }
