@@ -20,6 +20,7 @@ import { catalogueStore } from './files/catalogue-store.js';
 import { findUnlisted } from './files/find-unlisted.js';
 import { damagedPaths } from './files/list-stores.js';
 import { unevenPaths } from './files/match-files.js';
+import { placeStrays } from './files/place-strays.js';
 import { probeForeignLogs } from './files/probe-foreign-logs.js';
 import type { WiderReading } from './files/wider-reading.js';
 import { worthReading } from './files/worth-reading.js';
@@ -142,7 +143,9 @@ async function findBackups(
   // A later store has added a wanted family. An earlier store may hold that under another name, so search them again.
   if (look.wider?.isPartial && familiesAtFirst !== undefined && familiesAtFirst < look.wider.families.size)
     return findBackups(look, readings, search);
-  return { backups: [...byGuid.values()], stores };
+  const backups = [...byGuid.values()];
+  placeStrays(stores, backups);
+  return { backups, stores };
 }
 
 /** The backups in msdb, and the files that are left to match with them. */

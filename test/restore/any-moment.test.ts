@@ -1,5 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
+import { recordedClock } from '../../src/restore/goals/source-clock.js';
 import { SALES_ON_DR, startHistory, wayOn } from './history.js';
 
 const MINUTE = 60_000;
@@ -180,3 +181,15 @@ test.each([2019, 2022])(
     expect(refused).toEqual([3, 4]);
   },
 );
+
+test.each([
+  ['replicas in one zone, before its clocks go back', [120, 60], '2026-10-24T12:00:00Z', [120]],
+  ['replicas in one zone, after its clocks go back', [120, 60], '2026-10-25T12:00:00Z', [60]],
+  ['servers in two zones', [120, -300], '2026-10-24T12:00:00Z', [-300]],
+])('the clock between the backups of %s', (_, [first, second], moment, offsets) => {
+  const clock = recordedClock([
+    { serverName: 'one', start: Date.parse('2026-10-24T00:00:00Z'), utcOffsetMinutes: first },
+    { serverName: 'other', start: Date.parse('2026-10-26T00:00:00Z'), utcOffsetMinutes: second },
+  ]);
+  expect(clock(Date.parse(moment))).toEqual(offsets);
+});

@@ -1,4 +1,4 @@
-import { appendFileSync, cpSync, rmSync } from 'node:fs';
+import { appendFileSync, cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { damage } from '../restore/history.js';
@@ -28,6 +28,22 @@ test.each([
   expect([estate.contents(estate.store), estate.contents(estate.offsite)]).toEqual([whole, whole]);
   expect(await estate.verify()).toMatchObject({ code: 0, bad: [] });
   expect(estate.files()).toEqual(estate.backupsIn(estate.store));
+});
+
+const SPOILS = { blank: (bytes) => Buffer.alloc(bytes.length), 'cut short': (bytes) => bytes.subarray(0, 600) };
+
+test.each([
+  ['blank', 'nas', 1],
+  ['blank', 'offsite', 2],
+  ['cut short', 'nas', 2],
+])('a file that is %s in %s is repaired though msdb has forgotten it (%i stripes)', async (how, store, stripes) => {
+  const estate = await withOffsite({ options: { stripes } });
+  const [root, whole] = [store === 'nas' ? estate.store : estate.offsite, estate.contents(estate.store)];
+  const full = join(root, estate.backupsIn(root)[0]);
+  writeFileSync(full, SPOILS[how](readFileSync(full)));
+  await estate.sql('prod', "EXEC msdb.dbo.sp_delete_backuphistory @oldest_date = '2100-01-01'");
+  expect((await estate.converge()).kinds).toEqual(['copy-file']);
+  expect([estate.contents(estate.store), estate.contents(estate.offsite)]).toEqual([whole, whole]);
 });
 
 test('a file that was damaged before it was copied is damaged in both stores, whatever its checksum says', async () => {

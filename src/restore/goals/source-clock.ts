@@ -28,21 +28,16 @@ export function recordedClock(sets: readonly BackupSet[]): SourceClock {
   return (instant) => {
     const index = sets.findLastIndex((set) => set.start <= instant);
     const [before, after] = [sets[index], sets[index + 1]];
-    if (
-      !before ||
-      !after ||
-      before.serverName !== after.serverName ||
-      before.utcOffsetMinutes === after.utcOffsetMinutes
-    ) {
+    if (!before || !after || before.utcOffsetMinutes === after.utcOffsetMinutes)
       return [(after ?? before)?.utcOffsetMinutes ?? 0];
-    }
     const fits = (zone: string): boolean =>
       [before, after].every((set) => zoneOffset(zone, set.start) === set.utcOffsetMinutes);
     const zones = fitting.get(index) ?? Intl.supportedValuesOf('timeZone').filter(fits);
     fitting.set(index, zones);
-    return zones.length > 0
-      ? unique(zones.map((zone) => zoneOffset(zone, instant)))
-      : [before.utcOffsetMinutes, after.utcOffsetMinutes];
+    if (zones.length > 0) return unique(zones.map((zone) => zoneOffset(zone, instant)));
+    // Two servers that no one zone fits are in different zones, and the next log has the dates of the second.
+    const hasMoved = before.serverName !== after.serverName;
+    return hasMoved ? [after.utcOffsetMinutes] : [before.utcOffsetMinutes, after.utcOffsetMinutes];
   };
 }
 
