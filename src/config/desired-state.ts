@@ -289,6 +289,16 @@ export function named<T>(section: ReadonlyMap<string, T>, name: string): T {
   return entry;
 }
 
+/** The servers of a policy's sources, and then those of its standbys. A switchover swaps their roles. */
+export function holdersOf({ servers, standbys }: Pick<Policy, 'servers' | 'standbys'>): string[] {
+  return [...servers, ...standbys.map(({ server }) => server)];
+}
+
+/** Every server that a policy works on. */
+export function serversOf(policy: Policy): string[] {
+  return [...holdersOf(policy), ...(policy.drills ? [policy.drills.server] : [])];
+}
+
 export function standbyName(standby: Pick<Standby, 'name'>, source: string): string {
   return standby.name.replaceAll('{database}', () => source);
 }

@@ -1,12 +1,12 @@
 import { findMisdated } from '../chain/find-misdated.js';
 import { append, groupBy, unique } from '../common/collections.js';
 import { type Policy, standbyName } from '../config/desired-state.js';
-import { allRunsOf, backupsUntilLeft, wasWrittenBy } from './descent/by-name.js';
+import { allRunsOf, backupsUntilLeft } from './descent/by-name.js';
 import { type Database, inheritedBy, isPositionOf } from './descent/family.js';
 import { answering } from './estate-inventory.js';
 import { type Inventory, takeInventory } from './inventory.js';
 import { backupsAlong, restoredTo, traceLineage } from './lineage.js';
-import { type ManagedDatabase, type Survey, storesOf } from './managed-database.js';
+import { isFrom, type ManagedDatabase, type Survey, standInFor, storesOf } from './managed-database.js';
 import { type Claim, claimer, findDatabase, isSystemName } from './names.js';
 import { type Backup, isKnown, targetKey } from './observed-state.js';
 import { winnerOf } from './select-databases.js';
@@ -53,8 +53,7 @@ interface Claimed {
  * stays under the policy's name for it.
  */
 function claimsByName({ names }: Inventory<Backup>, policies: Policy[]): Map<string, Claimed[]> {
-  const { writtenBy } = policies[0] as Policy;
-  const isEligible = (database: Database<Backup>): boolean => !writtenBy || wasWrittenBy(database, writtenBy);
+  const isEligible = (database: Database<Backup>): boolean => isFrom(policies[0] as Policy, database);
   const claims = new Map<string, Claimed[]>();
   for (const policy of policies) {
     const claimOf = claimer(policy, false);
@@ -95,12 +94,7 @@ export function hasStandby({ observed }: Survey, policy: Policy, name: string, d
  * else this machine's. `until` is its time at the end of the scan.
  */
 export function clockFor({ observed, localTime }: Survey, policy: Policy): { now: number; until: number } | undefined {
-  const clocks = [
-    ...policy.standbys.map((standby) => standby.server),
-    policy.drills?.server,
-    ...observed.servers.keys(),
-  ];
-  const server = clocks.map((each) => observed.servers.get(each ?? '')).find((each) => isKnown(each));
+  const server = standInFor(observed, policy);
   if (server) return { now: server.info.now, until: server.lookedUntil ?? server.info.now };
   return localTime === undefined || observed.servers.size === 0 ? undefined : { now: localTime, until: localTime };
 }

@@ -7,10 +7,10 @@ import { inventoryOf } from './estate-inventory.js';
 import { followedDatabases } from './followed-databases.js';
 import type { Inventory } from './inventory.js';
 import { backupsAlong, familyOf, redoPointOf, restoredTo, traceLineage } from './lineage.js';
-import type { Instance, ManagedDatabase, Survey } from './managed-database.js';
+import { type Instance, type ManagedDatabase, type Survey, snapshotsUnder } from './managed-database.js';
 import { mergePolicies } from './merge-policies.js';
 import { isPassive } from './names.js';
-import { type Backup, targetKey, volumeKey } from './observed-state.js';
+import { type Backup, targetKey } from './observed-state.js';
 import { primaryOf, type Selection, selectDatabases } from './select-databases.js';
 
 /** Every database that a policy has, in or out of scope, each with its backups. */
@@ -36,9 +36,7 @@ function sourceDatabase(inventory: Inventory<Backup>, selection: Selection): Man
   const policy = conflict ? mergePolicies(policyInUse(conflict, backups), conflict) : selection.policy;
   const forkId = (database.state === 'online' ? null : redoPointOf(database)?.forkId) ?? database.forkId;
   const lineage = traceLineage(forkId ?? descent?.forkId ?? '', backups, database.parentFork);
-  const volume = policy.snapshots && volumeKey(policy.snapshots);
-  const snapshots =
-    descent?.snapshots.filter(({ snapshot }) => snapshot && volumeKey(snapshot.volume) === volume) ?? [];
+  const snapshots = snapshotsUnder(policy, descent);
   return {
     key: targetKey(database.replica ? (policy.servers[0] as string) : server.name, database.name),
     policy,

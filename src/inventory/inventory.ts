@@ -6,7 +6,7 @@ import type { ServerInfo } from '../sqlserver/catalog/read-server-info.js';
 import { indexNames, type Names } from './descent/by-name.js';
 import { correctDates } from './descent/correct-dates.js';
 import type { Evidence, Label, OnlineDatabase } from './descent/evidence.js';
-import { addToFamily, type Database, databasesOf, newFamily } from './descent/family.js';
+import { type Database, databasesOf, traceFamily } from './descent/family.js';
 import type { IsStandbyOf } from './descent/find-successions.js';
 import { primaryFileOf } from './file-moves.js';
 import { isPassive, isSystemName } from './names.js';
@@ -57,8 +57,7 @@ export function takeInventory<T extends Evidence>(sources: Sources<T>): Inventor
       ![own, taken].some((some) => some.some((backup) => backup.recoveryForkId === recoveryForkId));
     const logs = new Map(restored.get(key)?.map((log) => [log.backupSetGuid, log]));
     const hearsay = [...[...logs.values()].filter(isNew), ...taken, ...lagging.filter(isAlone)];
-    const family = newFamily();
-    addToFamily(family, correctDates([...own, ...hearsay.map((each) => ({ ...each, isHearsay: true }))]));
+    const family = traceFamily(correctDates([...own, ...hearsay.map((each) => ({ ...each, isHearsay: true }))]));
     const surroundings = {
       online: online.get(key) ?? [],
       unstarted: family.runs.flatMap((run) => unstarted.get(run.databaseName) ?? []),

@@ -2,11 +2,20 @@ import { maxBy, unique } from '../common/collections.js';
 import type { Problem } from '../common/problem.js';
 import type { DesiredState, Policy } from '../config/desired-state.js';
 import type { CatalogDatabase } from '../sqlserver/catalog/read-catalog.js';
+import { wasWrittenBy } from './descent/by-name.js';
+import type { Evidence } from './descent/evidence.js';
 import { type Database, isOnOtherLine } from './descent/family.js';
 import type { Position } from './descent/line.js';
 import { isOnLineage, type Lineage } from './lineage.js';
 import { isSystemName } from './names.js';
-import type { Backup, ObservedServer, ObservedState, Place } from './observed-state.js';
+import {
+  type Backup,
+  isKnown,
+  type ObservedServer,
+  type ObservedState,
+  type Place,
+  volumeKey,
+} from './observed-state.js';
 import type { Scope } from './scope.js';
 
 export interface Instance {
@@ -86,6 +95,23 @@ export function takenBy({ misdated, current, now }: ManagedDatabase, backup: Bac
 }
 
 /** The policy's own store first. */
+/** The server that answers in place of a source: a standby's if it can be, or else the drills', or else any. */
+export function standInFor({ servers }: ObservedState, policy: Policy): ObservedServer | undefined {
+  const names = [...policy.standbys.map(({ server }) => server), policy.drills?.server, ...servers.keys()];
+  return names.map((name) => servers.get(name ?? '')).find((each) => isKnown(each));
+}
+
+/** Whether the policy would take this database for one of its own, going by the server that it is on or came from. */
+export function isFrom({ servers, writtenBy }: Policy, database: Database<Evidence>): boolean {
+  return servers.length > 0 ? servers.includes(database.origin ?? '') : !writtenBy || wasWrittenBy(database, writtenBy);
+}
+
+/** The database's snapshots on the volume that the policy declares. */
+export function snapshotsUnder(policy: Policy, descent: Database<Backup> | undefined): Backup[] {
+  const volume = policy.snapshots && volumeKey(policy.snapshots);
+  return descent?.snapshots.filter(({ snapshot }) => snapshot && volumeKey(snapshot.volume) === volume) ?? [];
+}
+
 export function storesOf(policy: Policy): string[] {
   return unique([policy.store, ...policy.options.mirrorTo, ...policy.copies.map((copy) => copy.store)]);
 }

@@ -51,11 +51,11 @@ export function claimer(
   };
 }
 
-/** The name of the source database whose standby would be called `name`. The inverse of `standbyName`. */
+/** The name of the source database whose standby would be called `name`. The inverse of `standbyName`, in any letter case. */
 export function sourceNameOf(standby: Standby, policy: Policy, name: string): string | undefined {
   const [prefix = '', suffix] = standby.name.split('{database}');
   const source = suffix === undefined ? policy.databases[0] : name.slice(prefix.length, name.length - suffix.length);
-  return source !== undefined && standbyName(standby, source) === name ? source : undefined;
+  return source && standbyName(standby, source).toLowerCase() === name.toLowerCase() ? source : undefined;
 }
 
 const indexes = new WeakMap<ObservedServer, Map<string, CatalogDatabase>>();

@@ -1,5 +1,6 @@
 import type { Lsn } from '../chain/backup-set.js';
 import { sumBy } from '../common/collections.js';
+import { SECOND } from '../common/units.js';
 import type { DesiredState, Snapshots } from '../config/desired-state.js';
 import type { DatabaseFile } from '../media/backup-file.js';
 import type { SnapshotEntry } from '../snapshots/snapshot-record.js';
@@ -190,6 +191,11 @@ export interface StepFindings {
   failed: Set<string>;
   /** By `targetKey`: when a backup of it that then failed was last planned. */
   failedBackups: Map<string, number>;
+}
+
+/** Whether the servers have no user database left from before `time`. That suggests a rebuild, and not deliberate drops. */
+export function haveNothingFrom(servers: readonly ObservedServer[], time: number): boolean {
+  return servers.every(({ databases }) => databases.every((each) => each.isSystem || each.createdAt > time + SECOND));
 }
 
 export function noFindings(): StepFindings {

@@ -1,5 +1,5 @@
 import { unique } from '../common/collections.js';
-import { type DesiredState, named, type Policy } from '../config/desired-state.js';
+import { type DesiredState, named, type Policy, serversOf } from '../config/desired-state.js';
 import { declaredVolumes, isKnown, type ObservedServer } from '../inventory/observed-state.js';
 import { coversHousekeeping } from '../inventory/scope.js';
 import { readHistoryNames } from '../sqlserver/catalog/backups/summarize-history.js';
@@ -104,13 +104,7 @@ async function readHistoryOf(
 }
 
 function serversInUse(desired: DesiredState): string[] {
-  const used = new Set(
-    [...desired.policies.values()].flatMap((policy) => [
-      ...policy.servers,
-      ...policy.standbys.map((standby) => standby.server),
-      policy.drills?.server,
-    ]),
-  );
+  const used = new Set([...desired.policies.values()].flatMap(serversOf));
   return [...desired.servers.values()]
     .filter((server) => used.has(server.name) || server.historyRetention !== undefined)
     .map((server) => server.name);

@@ -1,6 +1,6 @@
 import { isInFuture } from '../chain/find-misdated.js';
 import { count, formatDuration, formatInstant, MINUTE } from '../common/units.js';
-import type { Policy } from '../config/desired-state.js';
+import { type Policy, serversOf } from '../config/desired-state.js';
 import { answering } from '../inventory/estate-inventory.js';
 import type { ManagedDatabase } from '../inventory/managed-database.js';
 import { type Backup, countBackups } from '../inventory/observed-state.js';
@@ -15,8 +15,7 @@ const MOST_APART = 15 * MINUTE;
  */
 export function clockDispute({ observed }: Draft, policy: Policy): string | undefined {
   const all = answering(observed);
-  const names = [...policy.servers, ...policy.standbys.map(({ server }) => server), policy.drills?.server];
-  const own = names.flatMap((name) => all.find((server) => server.name === name) ?? []);
+  const own = serversOf(policy).flatMap((name) => all.find((server) => server.name === name) ?? []);
   const [first] = own;
   const others = first ? all.filter((server) => Math.abs(server.info.now - first.info.now) > MOST_APART) : [];
   const other =

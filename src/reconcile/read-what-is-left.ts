@@ -1,4 +1,4 @@
-import type { DesiredState } from '../config/desired-state.js';
+import { type DesiredState, holdersOf } from '../config/desired-state.js';
 import { isEmptied, lostServers } from '../inventory/lost/lost-sources.js';
 import { storesOf } from '../inventory/managed-database.js';
 import { isKnown } from '../inventory/observed-state.js';
@@ -25,7 +25,7 @@ function widerReading(desired: DesiredState, readings: Readings, scope?: Scope):
   if (blind.length === 0) return undefined;
   // A standby's server was the source before a switchover.
   const writers = blind.flatMap((policy) =>
-    [...policy.servers, ...policy.standbys.map(({ server }) => server)].map((writer) => ({
+    holdersOf(policy).map((writer) => ({
       folder: safeName(writer).toLowerCase(),
       sources: policy.servers,
     })),

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { mapLimit, unique } from '../common/collections.js';
 import { hasErrors, type Problem } from '../common/problem.js';
-import type { DesiredState } from '../config/desired-state.js';
+import { type DesiredState, holdersOf } from '../config/desired-state.js';
 import type { RestoreReport } from '../report/restore-report.js';
 import { openServer } from '../sqlserver/sql-server.js';
 import { safeName } from '../stores/store-layout.js';
@@ -39,9 +39,7 @@ export async function restore(
     const isByPolicy = !!state && request.from.length === 0;
     const policies = isByPolicy ? likelyPolicies([...state.policies.values()], request.databases) : [];
     // A standby's server was the source before a switchover.
-    const writers = policies.flatMap((policy) =>
-      policy.servers.length > 0 ? [...policy.servers, ...policy.standbys.map((standby) => standby.server)] : [],
-    );
+    const writers = policies.flatMap((policy) => (policy.servers.length > 0 ? holdersOf(policy) : []));
     const targetFirst = unique([server ?? [], servers].flat());
     places = isByPolicy
       ? await policyPlaces(state, policies, targetFirst, request.server)

@@ -1,4 +1,4 @@
-import { groupBy, sumBy } from '../common/collections.js';
+import { byName, groupBy, sumBy } from '../common/collections.js';
 import { hasErrors, type Problem } from '../common/problem.js';
 import type { DesiredState } from '../config/desired-state.js';
 import { answering } from '../inventory/estate-inventory.js';
@@ -47,8 +47,6 @@ export interface EstateStatus {
   volumes: VolumeStatus[];
   problems: Problem[];
 }
-
-const BY_NAME = new Intl.Collator('en', { numeric: true });
 
 /**
  * Judges the estate. `planned` are the problems of a plan from the same look, if one was made. `surveyedAt`, by this
@@ -178,7 +176,7 @@ function worstFirst(databases: DatabaseStatus[]): DatabaseStatus[] {
     (a, b) =>
       badness(b) - badness(a) ||
       (badness(a) > 0 ? (b.atRisk ?? Number.MAX_VALUE) - (a.atRisk ?? Number.MAX_VALUE) : 0) ||
-      BY_NAME.compare(targetKey(a.server, a.database), targetKey(b.server, b.database)),
+      byName(targetKey(a.server, a.database), targetKey(b.server, b.database)),
   );
 }
 

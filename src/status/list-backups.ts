@@ -1,5 +1,5 @@
 import type { BackupType } from '../chain/backup-set.js';
-import { groupBy, sumBy, unique } from '../common/collections.js';
+import { byName, groupBy, sumBy, unique } from '../common/collections.js';
 import type { Problem } from '../common/problem.js';
 import { baseName } from '../common/server-path.js';
 import { count } from '../common/units.js';
@@ -51,7 +51,6 @@ export interface BackupList {
   problems: Problem[];
 }
 
-const BY_NAME = new Intl.Collator('en', { numeric: true });
 const FILE_PROBLEMS = {
   damaged: { code: 'file-damaged', severity: 'warning', hint: 'Put a good copy in its place, if there is one.' },
   incomplete: { code: 'stripe-missing', severity: 'warning', hint: 'Put every stripe of it in the store.' },
@@ -109,7 +108,7 @@ export function listBackups(desired: DesiredState, observed: ObservedState, requ
   });
   const keyOf = ({ server, database }: ListedDatabase): string => `${server}/${database}`;
   const startOf = ({ backups }: ListedDatabase): number => backups.at(-1)?.start ?? 0;
-  databases.sort((a, b) => BY_NAME.compare(keyOf(a), keyOf(b)) || startOf(a) - startOf(b));
+  databases.sort((a, b) => byName(keyOf(a), keyOf(b)) || startOf(a) - startOf(b));
   const keys = databases.map(keyOf);
   for (const [index, each] of databases.entries())
     if (keys[index - 1] !== keys[index] && keys[index + 1] !== keys[index]) each.databaseOf = undefined;
@@ -220,7 +219,7 @@ function unmatchedProblem(pattern: string, observed: ObservedState, stores: read
     .flatMap((store) => (isKnown(store) ? store.unclaimed : []))
     .flatMap(({ path }) => parseOwnPath(path)?.databaseFolder ?? []);
   const held = observed.backups.filter(({ places }) => places.length > 0).map(({ databaseName }) => databaseName);
-  const names = unique([...held, ...folders.filter((folder) => !folder.includes('~'))]).sort(BY_NAME.compare);
+  const names = unique([...held, ...folders.filter((folder) => !folder.includes('~'))]).sort(byName);
   return {
     code: 'nothing-selected',
     severity: 'error',

@@ -2,7 +2,6 @@
 import { describe, expect, test } from 'vitest';
 import { contradict, fitsRun, isBehind, wentBack } from '../../src/inventory/descent/conflicts.js';
 import { byTime, isSameServer } from '../../src/inventory/descent/evidence.js';
-import { addToFamily, newFamily } from '../../src/inventory/descent/family.js';
 import { traceBackup, withOnline } from '../../src/inventory/descent/trace-runs.js';
 import { minute, names } from '../chain/backups.js';
 import { full, inFile, inMsdb, log, named, on, onFork, online, run } from './runs.js';
@@ -239,19 +238,4 @@ test('a catalog that was read during a long log is moved on by that log, and by 
   const [long, copyOnly] = [log(2, 20, 30, 0, { finish: minute(5) }), log(6, 30, 40, 0, { isCopyOnly: true })];
   const runs = withOnline([run([long, full(3, 25), copyOnly])], [online(20, null, { seenAt: minute(4) })]);
   expect(runs).toMatchObject([{ online: { logEnd: 30n } }]);
-});
-
-test.each([
-  ['later', [[0, 1], [2], [], [3]]],
-  ['out of order', [[0, 3], [2], [1]]],
-  ['between others', [[0, 1, 3], [2]]],
-])('backups that are added %s give the same run', (_, batches) => {
-  const backups = [full(0, 10), log(1, 10, 20), log(2, 20, 30), log(3, 30, 40)];
-  const family = newFamily();
-  for (const batch of batches)
-    addToFamily(
-      family,
-      batch.map((index) => backups[index]),
-    );
-  expect(family.runs.map((each) => each.backups)).toEqual([backups]);
 });

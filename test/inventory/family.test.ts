@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { addToFamily, databasesOf, newFamily } from '../../src/inventory/descent/family.js';
+import { databasesOf, traceFamily } from '../../src/inventory/descent/family.js';
 import { readHistories } from '../chain/histories.js';
 import { hasCorpus } from '../support/corpus.js';
 
@@ -40,11 +40,6 @@ const steps = fc.array(fc.tuple(fc.constantFrom('log', 'log', 'log', 'full', 'at
   maxLength: 30,
   size: 'max',
 });
-const traced = (...batches) => {
-  const family = newFamily();
-  for (const batch of batches) addToFamily(family, batch);
-  return family;
-};
 const partition = (family) =>
   databasesOf(family, NOTHING_KNOWN)
     .map(({ backups }) => backups.map((backup) => backup.backupSetGuid).join())
@@ -64,23 +59,22 @@ test('whatever is attached, renamed and swapped, each database gets exactly its 
       );
     });
     fc.pre(!silent);
-    expect(partition(traced(backups))).toEqual(truth.sort());
+    expect(partition(traceFamily(backups))).toEqual(truth.sort());
   });
   fc.assert(property, { seed: 1, numRuns: 2000 });
 });
 
-test('adding backups later, in order or not, gives the same answer', () => {
+test('the order in which backups are given does not change the answer', () => {
   const property = fc.property(steps, fc.nat(30), (given, cut) => {
     const backups = play(given);
     const [early, late] = [backups.slice(0, cut), backups.slice(cut)];
-    expect(partition(traced(early, late))).toEqual(partition(traced(backups)));
-    expect(partition(traced(late, early))).toEqual(partition(traced(backups)));
+    expect(partition(traceFamily([...late, ...early]))).toEqual(partition(traceFamily(backups)));
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
 });
 
 test('a thousand logs with no gap are one range', () => {
-  const { runs } = traced(play(Array(1000).fill(['log', 0])));
+  const { runs } = traceFamily(play(Array(1000).fill(['log', 0])));
   expect(runs.map(({ logs }) => logs.length)).toEqual([1]);
 });
 
@@ -99,7 +93,9 @@ describe.skipIf(!hasCorpus)('each real history is one database (needs the corpus
         // Only one history has two servers. They are replicas, which have GUIDs of their own.
         bindingId: set.serverName,
       }));
-      expect(databasesOf(traced(backups), NOTHING_KNOWN).map((each) => each.backups.length)).toEqual([sets.length]);
+      expect(databasesOf(traceFamily(backups), NOTHING_KNOWN).map((each) => each.backups.length)).toEqual([
+        sets.length,
+      ]);
     });
   }
 });

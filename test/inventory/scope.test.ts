@@ -62,6 +62,8 @@ test('the first shard reads everything if any server purges its history, and a s
 test.each([
   ['dr_{database}_1', 'dr_shop_1', 'shop'],
   ['dr_{database}', 'xx_shop', undefined],
+  ['dr_{database}', 'DR_Shop', 'Shop'],
+  ['dr_{database}', 'dr_', undefined],
   ['reports', 'reports', 'sales'],
   ['reports', 'other', undefined],
 ])('under the name %s, the standby %s is of %s', (name, standby, source) => {

@@ -1,5 +1,6 @@
 import { DAY } from '../../common/units.js';
 import {
+  holdersOf,
   type Policy,
   reliesOnSnapshots,
   type Server,
@@ -106,7 +107,7 @@ function checkSnapshots(
   servers: ReadonlyMap<string, Server>,
 ): void {
   exactlyOne(place, ['every', 'daysOfMonth']);
-  const holders = [...policy.servers, ...policy.standbys.map((standby) => standby.server)];
+  const holders = holdersOf(policy);
   if (!holders.includes(snapshots.server)) {
     const message = `${snapshots.server} holds neither the source nor a standby of this policy.`;
     fail(at(place, 'server'), message, `Choose from: ${holders.join(', ')}.`);

@@ -10,9 +10,9 @@ import { traceBackup, withOnline } from './trace-runs.js';
 
 /**
  * The backups of a database and of every copy made of it. Backups of other families cannot affect whose these are, so
- * each family is traced separately. It holds nothing from a server's catalog, and so can be kept between scans.
+ * each family is traced separately.
  */
-export interface Family {
+interface Family {
   runs: Run[];
   newest: Evidence | undefined;
   hasHearsay: boolean;
@@ -44,21 +44,13 @@ export interface Surroundings {
   isStandbyOf: IsStandbyOf;
 }
 
-export function newFamily(): Family {
-  return { runs: [], newest: undefined, hasHearsay: false };
+export function traceFamily(backups: readonly Evidence[]): Family {
+  const [sorted, runs]: [Evidence[], Run[]] = [backups.toSorted(byTime), []];
+  for (const backup of sorted) traceBackup(runs, backup);
+  return { runs, newest: sorted.at(-1), hasHearsay: backups.some((backup) => backup.isHearsay) };
 }
 
-/** Traces only the new backups, unless one is older than the family's newest. Then all are traced again. */
-export function addToFamily(family: Family, backups: readonly Evidence[]): void {
-  family.hasHearsay ||= backups.some((backup) => backup.isHearsay);
-  let added = backups.toSorted(byTime);
-  if (family.newest && added[0] && byTime(added[0], family.newest) < 0)
-    added = added.concat(...family.runs.splice(0).map((run) => run.backups)).sort(byTime);
-  for (const backup of added) traceBackup(family.runs, backup);
-  family.newest = added.at(-1) ?? family.newest;
-}
-
-/** `T` is the type of the backups that were added. */
+/** `T` is the type of the backups that were traced. */
 export function databasesOf<T extends Evidence>(
   family: Family,
   surroundings: Surroundings,

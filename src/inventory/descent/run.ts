@@ -106,10 +106,7 @@ function addLog(ranges: LogRange[], { firstLsn, lastLsn }: Evidence): void {
   else ranges.push({ from: firstLsn, to: lastLsn });
 }
 
-/**
- * The run with an online database as its end. It returns a copy, so that the family's own runs stay free of catalog
- * data and can take more backups later.
- */
+/** A copy of the run, with an online database as its end. */
 export function endingIn(run: Run, online: OnlineDatabase): Run {
   return {
     ...run,

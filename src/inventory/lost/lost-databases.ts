@@ -3,17 +3,17 @@
 
 import { findMisdated } from '../../chain/find-misdated.js';
 import { groupBy, unique } from '../../common/collections.js';
-import { DAY, SECOND } from '../../common/units.js';
-import type { Policy } from '../../config/desired-state.js';
+import { DAY } from '../../common/units.js';
+import { holdersOf, type Policy } from '../../config/desired-state.js';
 import { parseOwnPath, safeName } from '../../stores/store-layout.js';
 import type { Label } from '../descent/evidence.js';
 import type { Database } from '../descent/family.js';
 import { answering, inventoryOf } from '../estate-inventory.js';
 import { clockFor, databaseFromBackups } from '../followed-databases.js';
 import { backupsAlong, familyOf, redoPointOf, traceLineage } from '../lineage.js';
-import { type ManagedDatabase, type Survey, storesOf } from '../managed-database.js';
+import { type ManagedDatabase, type Survey, snapshotsUnder, storesOf } from '../managed-database.js';
 import { claimer, findDatabase, isSystemName } from '../names.js';
-import { type Backup, isKnown, targetKey, volumeKey } from '../observed-state.js';
+import { type Backup, haveNothingFrom, isKnown, targetKey } from '../observed-state.js';
 import { isEmptied, likelyPolicy, lostServers } from './lost-sources.js';
 import { standbysLeft } from './standbys-left.js';
 import { hasStopped, lastActivity } from './stopped-backups.js';
@@ -113,10 +113,7 @@ function isOutOfSight(survey: Survey, policy: Policy, home: string, name: string
   const isStored = descent.snapshots.length > 0 || descent.backups.some(({ places }) => places.length > 0);
   if (namesakes.length > 0 || !isStored || sources.length < policy.servers.length) return false;
   if (claimer(policy, false)(name) === 'exact') return true;
-  const lastSeen = (lastLabelOf(descent)?.finish ?? 0) + SECOND;
-  const isRebuilt = sources.every(({ databases }) =>
-    databases.every((each) => each.isSystem || each.createdAt > lastSeen),
-  );
+  const isRebuilt = haveNothingFrom(sources, lastLabelOf(descent)?.finish ?? 0);
   return isRebuilt && (isEmptied(observed, policy) || descent.backups.every(({ id }) => id === undefined));
 }
 
@@ -140,7 +137,7 @@ function tracesInStandbys(survey: Survey, blind: Policy[], live: readonly Manage
     if (likelyPolicy(own, name, false, (each) => each === policy) !== policy) return [];
     const last = descent && lastLabelOf(descent);
     const home = last && homeOf(survey, last);
-    const homes = [...policy.servers, ...policy.standbys.map(({ server }) => server)];
+    const homes = holdersOf(policy);
     if (home !== undefined && !homes.includes(home)) return [];
     seen.add(descent);
     families.add(familyGuid);
@@ -183,9 +180,7 @@ function databaseOf(survey: Survey, { policy, name, descent, standby }: Trace): 
     ...{ familyGuid: standby?.familyGuid ?? null, lineage: traceLineage(standby?.forkId ?? '', []), descent },
     ...{ replicas: [], backups: [], current: [], snapshots: [], misdated: new Set(), namesakes: [], relatives: [] },
   };
-  const volume = policy.snapshots && volumeKey(policy.snapshots);
-  const snapshots =
-    descent?.snapshots.filter(({ snapshot }) => snapshot && volumeKey(snapshot.volume) === volume) ?? [];
+  const snapshots = snapshotsUnder(policy, descent);
   const { names } = inventoryOf(survey);
   const meant = names.meaning(name, (each) => policy.servers.includes(each.origin ?? ''));
   // The source's clock cannot be read. Another server's stands in for it with a day's margin, as in `restore`. If no

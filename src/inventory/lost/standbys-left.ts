@@ -1,11 +1,11 @@
-import { type Policy, type Standby, standbyName } from '../../config/desired-state.js';
+import type { Policy } from '../../config/desired-state.js';
 import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
 import { type Database, isPositionOf } from '../descent/family.js';
 import { answering, inventoryOf } from '../estate-inventory.js';
 import { primaryFileOf, wasMadeAs } from '../file-moves.js';
 import { familyOf, restoredTo } from '../lineage.js';
 import type { Survey } from '../managed-database.js';
-import { claimer, isPassive } from '../names.js';
+import { claimer, isPassive, sourceNameOf } from '../names.js';
 import { type Backup, isKnown } from '../observed-state.js';
 
 /** A standby, as evidence of a source database whose server does not answer. */
@@ -28,7 +28,7 @@ export function standbysLeft(survey: Survey, policy: Policy): StandbyLeft[] {
   const found = policy.standbys.flatMap((declared) => {
     const server = survey.observed.servers.get(declared.server);
     return (isKnown(server) ? server.databases : []).flatMap((database): StandbyLeft[] => {
-      const [name, position] = [sourceNameOf(policy, declared, database.name), restoredTo(database)];
+      const [name, position] = [sourceNameOf(declared, policy, database.name), restoredTo(database)];
       if (name === undefined || !position || !isPassive(database) || fedFromElsewhere(database)) return [];
       // A pattern would also match restores that other people made, so it counts only standbys that powerbak seeded.
       if (!wasMadeAs(primaryFileOf(database), 'standby') && claimer(policy, false)(name) !== 'exact') return [];
@@ -38,11 +38,4 @@ export function standbysLeft(survey: Survey, policy: Policy): StandbyLeft[] {
     });
   });
   return found.sort((a, b) => (b.database.lastRestore?.dataTime ?? 0) - (a.database.lastRestore?.dataTime ?? 0));
-}
-
-function sourceNameOf(policy: Policy, declared: Standby, standby: string): string | undefined {
-  const [prefix = '', suffix] = declared.name.split('{database}');
-  const name =
-    suffix === undefined ? policy.databases[0] : standby.slice(prefix.length, standby.length - suffix.length);
-  return name && standbyName(declared, name).toLowerCase() === standby.toLowerCase() ? name : undefined;
 }

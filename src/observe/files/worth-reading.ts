@@ -1,5 +1,5 @@
 import { DAY } from '../../common/units.js';
-import { type DesiredState, type Policy, standbyName } from '../../config/desired-state.js';
+import { type DesiredState, holdersOf, type Policy, standbyName } from '../../config/desired-state.js';
 import { familyOf } from '../../inventory/lineage.js';
 import { storesOf } from '../../inventory/managed-database.js';
 import { matchesPattern } from '../../inventory/names.js';
@@ -37,10 +37,7 @@ export function worthReading(
   const policies = [...desired.policies.values()].filter((policy) => storesOf(policy).includes(store));
   const readsAll = policies.some((policy) => policy.servers.length === 0 || retentionIn(policy, store)?.adopt);
   const folderName = (name: string): string => safeName(name).toLowerCase();
-  const foldersOf = (some: Policy[]): Set<string> =>
-    new Set(
-      some.flatMap((policy) => [...policy.servers, ...policy.standbys.map(({ server }) => server)]).map(folderName),
-    );
+  const foldersOf = (some: Policy[]): Set<string> => new Set(some.flatMap(holdersOf).map(folderName));
   const answering = policies.filter((policy) => known.some((server) => policy.servers.includes(server.name)));
   const [folders, declared] = [foldersOf(answering), foldersOf(policies)];
   const isAway = ({ path }: StoreFile): boolean => {

@@ -2,10 +2,9 @@
 // that moment, so that later runs go on with the same wait.
 
 import { CLOCK_SLACK, isInFuture } from '../../chain/find-misdated.js';
-import { DAY, formatDuration, SECOND } from '../../common/units.js';
-import type { ManagedDatabase } from '../../inventory/managed-database.js';
-import { isKnown, type ObservedServer, targetKey } from '../../inventory/observed-state.js';
-import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
+import { DAY, formatDuration } from '../../common/units.js';
+import { type ManagedDatabase, standInFor } from '../../inventory/managed-database.js';
+import { haveNothingFrom, type ObservedServer, targetKey } from '../../inventory/observed-state.js';
 import { dropNoteStatement, waitNote, writeNoteStatement } from '../../sqlserver/notes.js';
 import type { Action } from '../action.js';
 import { addAction, type Draft, dueIn } from '../draft.js';
@@ -32,8 +31,7 @@ const waitKey = (server: ObservedServer, key: string): string => `${server.name}
 
 /** The server that keeps a database's notes: its source, or the first of its policy that answers. */
 export function noteKeeper({ observed }: Draft, { source, policy }: ManagedDatabase): ObservedServer | undefined {
-  const names = [...policy.standbys.map(({ server }) => server), policy.drills?.server, ...observed.servers.keys()];
-  return source?.server ?? names.map((name) => observed.servers.get(name ?? '')).find((each) => isKnown(each));
+  return source?.server ?? standInFor(observed, policy);
 }
 
 /** How much of a wait is left. Where none is on record it starts now, and a step is added to note that. */
@@ -62,14 +60,9 @@ export function waitLeft(draft: Draft, server: ObservedServer, wait: Wait): { le
   return { left: lasts, noting };
 }
 
-/**
- * Whether the servers have no user database left from before `lastSeen`. That suggests a rebuild and not deliberate
- * drops, so backups and standbys may be the only copies of the data. `--allow-purge` turns this check off.
- */
+/** After a rebuild, backups and standbys may be the only copies of the data. `--allow-purge` turns this check off. */
 export function looksRebuilt(draft: Draft, sources: ObservedServer[], lastSeen: number): boolean {
-  const survives = (database: CatalogDatabase): boolean =>
-    !database.isSystem && database.createdAt <= lastSeen + SECOND;
-  return !draft.options.allowPurge && !sources.some((source) => source.databases.some(survives));
+  return !draft.options.allowPurge && haveNothingFrom(sources, lastSeen);
 }
 
 /** Drops the note of a wait, if there is one, so that the same cause would have to wait again. */

@@ -1,5 +1,5 @@
 import { type BackupType, isBaseOf, type RedoPoint } from '../../chain/backup-set.js';
-import { type Policy, type Retention, reliesOnSnapshots, standbyName } from '../../config/desired-state.js';
+import { holdersOf, type Policy, type Retention, reliesOnSnapshots, standbyName } from '../../config/desired-state.js';
 import { isOnLineage, redoPointOf, restoredTo } from '../../inventory/lineage.js';
 import {
   goodPlace,
@@ -178,9 +178,7 @@ export function reasonToKeepAll(draft: Draft, db: ManagedDatabase): string | und
   const { policy } = db;
   const store = storesOf(policy).find((name) => !isUsableStore(draft, name));
   if (store) return `the store ${store} cannot be read`;
-  const server = [...policy.servers, ...policy.standbys.map((standby) => standby.server)].find(
-    (name) => !isKnown(draft.observed.servers.get(name)),
-  );
+  const server = holdersOf(policy).find((name) => !isKnown(draft.observed.servers.get(name)));
   if (server) return `the server ${server} cannot be reached`;
   if (policy.suspend) return 'the policy is suspended';
   if (db.conflict) return 'several policies match it';

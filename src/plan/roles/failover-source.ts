@@ -1,15 +1,14 @@
 import { unique } from '../../common/collections.js';
 import { PowerbakError } from '../../common/errors.js';
 import { type Policy, standbyName } from '../../config/desired-state.js';
-import { wasWrittenBy } from '../../inventory/descent/by-name.js';
-import { type Database, isPositionOf } from '../../inventory/descent/family.js';
+import { isPositionOf } from '../../inventory/descent/family.js';
 import type { Position } from '../../inventory/descent/line.js';
 import { inventoryOf } from '../../inventory/estate-inventory.js';
 import { databaseFromBackups, followedInventory } from '../../inventory/followed-databases.js';
 import { familyOf, restoredTo } from '../../inventory/lineage.js';
-import { type Instance, isBehindOn, type ManagedDatabase } from '../../inventory/managed-database.js';
+import { type Instance, isBehindOn, isFrom, type ManagedDatabase } from '../../inventory/managed-database.js';
 import { findDatabase } from '../../inventory/names.js';
-import { type Backup, isKnown, type ObservedServer, targetKey } from '../../inventory/observed-state.js';
+import { isKnown, type ObservedServer, targetKey } from '../../inventory/observed-state.js';
 import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
 import type { Draft } from '../draft.js';
 import type { Declared } from './choose-standbys.js';
@@ -23,11 +22,7 @@ export function sourceOfStandby(
 ): ManagedDatabase | undefined {
   const inventory = policy.servers.length > 0 ? inventoryOf(draft) : followedInventory(draft, [policy]);
   const position = restoredTo(database) as Position;
-  const isDeclared = (each: Database<Backup>): boolean =>
-    policy.servers.length > 0
-      ? policy.servers.includes(each.origin ?? '')
-      : !policy.writtenBy || wasWrittenBy(each, policy.writtenBy);
-  const meant = inventory.names.meaning(name, isDeclared);
+  const meant = inventory.names.meaning(name, (each) => isFrom(policy, each));
   const own = inventory.family(familyOf(database)).filter((each) => isPositionOf(each, position));
   // Where the name means several, the one that the standby was restored from comes first.
   const candidates = unique([

@@ -1,3 +1,4 @@
+import { byName } from '../../common/collections.js';
 import { PowerbakError } from '../../common/errors.js';
 import type { Problem } from '../../common/problem.js';
 import { rightForm } from '../../config/check/database-names.js';
@@ -22,8 +23,6 @@ export interface Failovers {
   problems: Problem[];
 }
 
-const BY_NAME = new Intl.Collator('en', { numeric: true });
-
 /**
  * Plans each database separately, so that one's obstacle does not stop the others. With a single name, an obstacle is
  * thrown.
@@ -33,7 +32,7 @@ export function planFailovers(desired: DesiredState, observed: ObservedState, re
   const patterns = request.databases.filter((name) => name.includes('*'));
   const names = request.databases.filter((name) => !patterns.includes(name));
   const draft = newDraft(desired, observed, request);
-  const all = patterns.length > 0 ? standbysOn(draft, server).sort((a, b) => BY_NAME.compare(a.name, b.name)) : [];
+  const all = patterns.length > 0 ? standbysOn(draft, server).sort((a, b) => byName(a.name, b.name)) : [];
   for (const name of request.databases) {
     const hint = rightForm(name);
     if (hint && !standbysOn(draft, server).some((each) => matchesPattern(name, each.name)))

@@ -1,5 +1,6 @@
 import type { BackupType } from '../../chain/backup-set.js';
 import { groupBy, unique } from '../../common/collections.js';
+import { serversOf } from '../../config/desired-state.js';
 import { goodPlace, type ManagedDatabase, storesOf } from '../../inventory/managed-database.js';
 import { type Backup, isKnown } from '../../inventory/observed-state.js';
 import { noteKey, readNote } from '../../sqlserver/notes.js';
@@ -30,8 +31,7 @@ export function readableIn(db: ManagedDatabase, store: string): Backup[] {
  * its backups.
  */
 export function checkersOf(draft: Draft, db: ManagedDatabase): Checkers {
-  const { servers, standbys, drills } = db.policy;
-  const names = [db.source?.server.name, ...servers, ...standbys.map(({ server }) => server), drills?.server];
+  const names = [db.source?.server.name, ...serversOf(db.policy)];
   const known = unique(names).map((name) => draft.observed.servers.get(name ?? ''));
   return {
     keeper: noteKeeper(draft, db)?.name ?? db.server,

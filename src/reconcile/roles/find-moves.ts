@@ -42,7 +42,9 @@ export function findMoves(desired: DesiredState, observed: ObservedState, promot
     const claimOf = claimer(policy, false);
     const others = [...desired.policies.values()].filter((each) => each !== policy);
     const isNamedElsewhere = (name: string): boolean =>
-      others.some((each) => each.servers.some((one) => policy.servers.includes(one)) && each.databases.includes(name));
+      others.some(
+        (each) => each.servers.some((one) => policy.servers.includes(one)) && claimer(each, false)(name) === 'exact',
+      );
     const onSource = policy.servers
       .flatMap((name) => [observed.servers.get(name)].filter((each) => isKnown(each)))
       .flatMap(({ databases }) =>

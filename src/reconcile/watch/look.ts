@@ -1,6 +1,6 @@
 import { unique } from '../../common/collections.js';
 import { SECOND } from '../../common/units.js';
-import type { DesiredState } from '../../config/desired-state.js';
+import { type DesiredState, serversOf } from '../../config/desired-state.js';
 import { answering } from '../../inventory/estate-inventory.js';
 import { storesOf } from '../../inventory/managed-database.js';
 import { isKnown } from '../../inventory/observed-state.js';
@@ -56,13 +56,7 @@ export async function wholeLook(
     .map(({ store }) => store);
   // Only the servers that answered last time are polled. One that is down would cost a timeout here, and another in the
   // look.
-  const asked = last
-    ? [...last.poll.clocks.keys()]
-    : policies.flatMap((policy) => [
-        ...policy.servers,
-        ...policy.standbys.map(({ server }) => server),
-        ...(policy.drills ? [policy.drills.server] : []),
-      ]);
+  const asked = last ? [...last.poll.clocks.keys()] : policies.flatMap(serversOf);
   const poll = await pollForChanges(connections, {
     servers: new Set(asked),
     stores: new Set([...followed, ...(last?.stores ?? [])]),

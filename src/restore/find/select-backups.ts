@@ -6,6 +6,7 @@ import type { Policy } from '../../config/desired-state.js';
 import { allRunsOf, backupsUntilLeft, meaningAt, type Names, wasWrittenBy } from '../../inventory/descent/by-name.js';
 import type { Database } from '../../inventory/descent/family.js';
 import type { Inventory } from '../../inventory/inventory.js';
+import { isFrom } from '../../inventory/managed-database.js';
 import { claimer, isSystemName, matchesPattern } from '../../inventory/names.js';
 import { databaseOf, hasFiles, type Identified } from './identify-backups.js';
 
@@ -133,10 +134,6 @@ function declaredMeaning(
   );
   const declared = unique([...names.meaning(name, isIn(claiming)), ...names.lastBearers(name, isIn(followers))]);
   return declared.length > 0 ? declared : names.meaning(name, isEligible);
-}
-
-function isFrom({ servers, writtenBy }: Policy, database: Database<Identified>): boolean {
-  return servers.length > 0 ? servers.includes(database.origin ?? '') : !writtenBy || wasWrittenBy(database, writtenBy);
 }
 
 function spellingOf(database: Database<Identified>, typed: string | undefined): string {
