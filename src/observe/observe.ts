@@ -54,6 +54,7 @@ export async function observe(look: WiderLook, readings: Readings, mayStretch: M
   const snapshots = [...volumes.values()]
     .flatMap((volume) => (isKnown(volume) ? volume.snapshots : []))
     .flatMap((each) => each.backups);
+  for (const snapshot of snapshots) snapshot.origin = takerOf(snapshot, known);
   let found = await findBackups(look, readings, { known, landmarks: snapshots, mayStretch });
   // A backup that only a header tells of may fall inside a stretch, or be a copy of one of its files. The stretches are
   // then made again, with those backups as landmarks.
@@ -183,6 +184,12 @@ function recordedBackups(
     return [server, rows.sort((a, b) => (a.id ?? 0) - (b.id ?? 0))];
   };
   return { ...mergeHistories(new Map(known.map(rowsOf))), listings: stretched.listings };
+}
+
+/** A volume may have been another server's when a snapshot of it was taken. */
+function takerOf({ snapshot, serverName, origin }: Backup, known: ObservedServer[]): string | null {
+  const takers = snapshot?.entry.of === 'source' ? known.filter(({ info }) => info.name === serverName) : [];
+  return takers.some(({ name }) => name === origin) ? origin : (takers[0]?.name ?? origin);
 }
 
 function serverNames(known: ObservedServer[]): Map<string, string> {

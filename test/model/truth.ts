@@ -77,7 +77,10 @@ export async function takeNotes(world) {
   for (const server of new Set(servers)) {
     for (const row of await world.estate.sql(server, BACKUPS)) {
       const guid = row.backup_set_uuid.toLowerCase();
-      const life = !world.backups.has(guid) && holderOf(world, row.database_name, server);
+      const isNew = !world.backups.has(guid) && !world.strangers.has(guid);
+      if (isNew && server === world.standby && world.tampered.has(world.key(row.database_name)))
+        world.strangers.add(guid);
+      const life = isNew && !world.strangers.has(guid) && holderOf(world, row.database_name, server);
       if (life) {
         const skew = world.skews[server] ?? 0;
         const state = stateOf(life, row.backup_finish_date.getTime() - row.time_zone * 15 * 60_000 - skew);

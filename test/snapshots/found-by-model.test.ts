@@ -1,6 +1,7 @@
 import { mkdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { withController } from '../../src/reconcile/controller.js';
 import { DAY } from '../support/estate.js';
 import { startSnapshotEstate } from './estate.js';
 
@@ -77,4 +78,14 @@ test('the snapshots that a database takes after it went back do not replace thos
   await revert();
   await live(4, 5, 6, 7);
   expect(estate.snapshots()).toContain(lost);
+});
+
+test("a snapshot stays its source's when the YAML gives the volume to the standby's server", async () => {
+  const estate = await startSnapshotEstate();
+  await estate.createOnVolume('sales', [1]);
+  await estate.converge();
+  estate.redeclare({}, { server: 'dr' });
+  const { observed } = await withController(estate.desired, {}, (controller) => controller.look({}));
+  const [{ snapshots }] = observed.volumes.values();
+  expect(snapshots.flatMap(({ backups }) => backups.map(({ origin }) => origin))).toEqual(['prod']);
 });
