@@ -10,6 +10,7 @@ import { withoutSelftest } from './hide-selftest.js';
 import { chooseFamilies, type Naming, type Selection } from './history/choose-families.js';
 import { findTwinsFiles } from './history/find-twins-files.js';
 import { type History, historyOfFamilies, refreshHistory } from './history/history-cache.js';
+import { lastLsnAt } from './history/log-series.js';
 import { readAccess } from './logins/read-access.js';
 import { attempt, type Look, type Narrowing, NOT_READ, type Readings, readAll, readsOwnRowsOnly } from './look.js';
 import { keptHistory, loadMemory } from './memory.js';
@@ -98,7 +99,9 @@ async function readHistoryOf(
   const ownOnly = readsOwnRowsOnly(connections.desired, server.name);
   const all = await refreshHistory(sql, server, { ownOnly, families, names: selection?.recordedNames }, earlier);
   const history = narrow ? historyOfFamilies(all, narrow.kin.families) : all;
-  history.twins = await findTwinsFiles(sql, server, earlier?.mark === all.mark ? earlier.twins : undefined);
+  const wholeSeries = history.series.map((each) => ({ ...each.first, lastLsn: lastLsnAt(each, each.count - 1) }));
+  const rows = [...wholeSeries, ...history.others];
+  history.twins = await findTwinsFiles(sql, server, rows, earlier?.mark === all.mark ? earlier.twins : undefined);
   kept.value = all;
   return history;
 }

@@ -353,3 +353,43 @@ test('a readable standby catches up although a purge left only a restore that is
   expect((await workOn(5)).codes).not.toContain('not-converging');
   expect(await shop.rows('dr', 'shop')).toEqual([1, 2, 3, 4, 5]);
 });
+
+test("the tail that failing back saves is not restored as the new primary's work of that second", async () => {
+  const shop = await startShop({ policy: { databases: ['shop'], standbys: POLICY.standbys } });
+  await shop.converge();
+  await shop.advance(5);
+  await shop.insert('shop', 2);
+  await shop.sandbox.stop('prod');
+  await shop.command(['failover', 'shop', '--to', 'dr']);
+  await shop.sandbox.start('prod');
+  await shop.advance(5);
+  shop.declare(SWITCHED);
+  const now = new Date(shop.sandbox.now()).toISOString();
+  expect((await shop.reconcile({ replace: ['prod/shop'] })).kinds).toContain('backup-tail');
+  await shop.advance(5);
+  expect(await shop.restored('--database', 'shop', '--at', now)).toEqual([1]);
+});
+
+test("an attached copy that was backed up first does not get the original's past once that is dropped", async () => {
+  const shop = await startShop({ policy: { databases: ['*'], standbys: [] } });
+  await shop.converge();
+  const original = shop.files();
+  await shop.advance(60);
+  await shop.attachCopy('trial');
+  await shop.insert('trial', 99);
+  await shop.converge();
+  await shop.rename('shop', 'sales');
+  await shop.insert('sales', 2);
+  await shop.advance(HOUR);
+  await shop.converge();
+  await shop.sql('prod', 'DROP DATABASE sales');
+  shop.declare({
+    databases: ['*'],
+    standbys: [],
+    backups: { full: '1d', log: '15m' },
+    retention: { recoveryWindow: '1d' },
+  });
+  await shop.days([100, 101, 102, 103], 'trial');
+  expect(shop.files()).toEqual(expect.arrayContaining(original));
+  expect(await shop.restored('--database', 'sales')).toEqual([1, 2]);
+});

@@ -79,7 +79,10 @@ export async function takeNotes(world) {
       const guid = row.backup_set_uuid.toLowerCase();
       const isNew = !world.backups.has(guid) && !world.strangers.has(guid);
       if (isNew && server === world.standby && world.tampered.has(world.key(row.database_name)))
-        world.strangers.add(guid);
+        world.strangers.set(guid, {
+          life: holderOf(world, row.database_name),
+          ...world.precious.get(world.key(row.database_name)),
+        });
       const life = isNew && !world.strangers.has(guid) && holderOf(world, row.database_name, server);
       if (life) {
         const skew = world.skews[server] ?? 0;

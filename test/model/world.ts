@@ -83,8 +83,8 @@ export async function startWorld({ unlikely, mounted, timeZone, caseSensitive, b
     lives: [],
     /** Every backup that was taken, by its GUID, oldest first. */
     backups: new Map(),
-    /** The GUIDs of the tails that were saved of databases at a standby's name, which hold no life's rows. */
-    strangers: new Set(),
+    /** By GUID, the tails that were saved of standbys which someone had recovered: their rows, and their source's life. */
+    strangers: new Map(),
     restores: new Set(),
     /** For each standby, the backup that it was last restored from. */
     held: new Map(),

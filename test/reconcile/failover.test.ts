@@ -242,3 +242,15 @@ describe('failing back', () => {
     expect(await estate.rows('prod', 'sales')).toEqual([1, 3]);
   });
 });
+
+test('the standby of an idle database is current up to its last empty log, so a routine full stops nothing', async () => {
+  const estate = await startEstate({ unconfirmed: { idleLogIsEmpty: true } });
+  estate.declare({ backups: { full: '1d', log: '15m' } });
+  await estate.create('sales', [1]);
+  await estate.converge();
+  await estate.advance(DAY + HOUR);
+  expect((await estate.converge()).kinds).toEqual(expect.arrayContaining(['backup-log', 'backup-full']));
+  await estate.sandbox.stop('prod');
+  const { code } = await estate.command(['failover', 'sales', '--to', 'dr']);
+  expect([code, await estate.state('dr', 'sales')]).toEqual([0, 'ONLINE']);
+});

@@ -2,7 +2,7 @@ import { fitsRun } from './conflicts.js';
 import { asRecorded } from './correct-dates.js';
 import { byTime, type Evidence, isSameLabel, type Label, type OnlineDatabase } from './evidence.js';
 import { findParents } from './find-parents.js';
-import { findSuccessions, type IsStandbyOf, livesOnBeside } from './find-successions.js';
+import { cameAfter, findSuccessions, type IsStandbyOf, livesOnBeside } from './find-successions.js';
 import { joinRuns } from './join-runs.js';
 import { ancestorsOf, backupsOn, firstRun, type Line, lastRun, lineAt, type Position } from './line.js';
 import { isChainLog, type Run } from './run.js';
@@ -95,7 +95,7 @@ function backupsOfLines(lines: readonly Line[]): Evidence[] {
   return lines.flatMap((line, index) => {
     const next = lines[index + 1];
     if (!next || !livesOnBeside(line, next)) return backupsOn(line);
-    return backupsOn(line).filter((backup) => backup.start <= firstRun(next).from);
+    return backupsOn(line).filter((backup) => !cameAfter(backup, line, next));
   });
 }
 

@@ -1,6 +1,6 @@
 import { maxBy, unique } from '../../common/collections.js';
 import { wasMadeAs } from '../file-moves.js';
-import { isSameServer, type Label } from './evidence.js';
+import { type Evidence, isSameServer, type Label } from './evidence.js';
 import { ancestorsOf, backupsOn, firstRun, type Line, lastRun } from './line.js';
 
 /** Whether the YAML declares `standby` as a standby of `source`. */
@@ -41,7 +41,18 @@ export function findSuccessions(lines: readonly Line[], isStandbyOf: IsStandbyOf
  * `next` replaced it on the same server, whatever the dates say.
  */
 export function livesOnBeside(line: Line, next: Line): boolean {
-  return lastRun(line).to > firstRun(next).from && !hasSamePlace(next, line);
+  const { to, furthest } = lastRun(line);
+  const isLater = to > firstRun(next).from || (!!furthest && cameAfter(furthest, line, next));
+  return isLater && !hasSamePlace(next, line);
+}
+
+/**
+ * Whether a backup on `line` was taken after `next` had begun. Failing back takes the new primary's first backup and
+ * the old one's tail in the same second, and then the tail holds work from past the fork.
+ */
+export function cameAfter({ start, lastLsn }: Evidence, line: Line, next: Line): boolean {
+  const { from } = firstRun(next);
+  return start > from || (start === from && next.parent?.line === line && lastLsn > next.parent.lsn);
 }
 
 function hasSamePlace(line: Line, earlier: Line): boolean {

@@ -1,8 +1,9 @@
-import { groupBy } from '../../common/collections.js';
+import { groupBy, unique } from '../../common/collections.js';
+import { isChainLog } from '../../inventory/descent/run.js';
 import { primaryFileOf, wasMadeAs } from '../../inventory/file-moves.js';
 import { familyOf } from '../../inventory/lineage.js';
 import { isPassive } from '../../inventory/names.js';
-import { readPrimaryFiles } from '../../sqlserver/catalog/backups/read-history.js';
+import { type HistoryEntry, readPrimaryFiles } from '../../sqlserver/catalog/backups/read-history.js';
 import type { CatalogDatabase } from '../../sqlserver/catalog/read-catalog.js';
 import type { SqlRunner } from '../../sqlserver/sql-server.js';
 
@@ -15,14 +16,16 @@ export interface TwinsFiles {
 /**
  * Reads the path of the primary file for the backups of twins: a database and its attached copy on one server. Twins
  * have the same GUIDs and may swap names, so only that path says which of them a backup was taken of. It costs too much
- * to read for every backup. `earlier` is given if msdb has had no new row since it was read.
+ * to read for every backup. `rows` are that server's history, and `earlier` is given if msdb has had no new row since it
+ * was read.
  */
 export async function findTwinsFiles(
   runner: SqlRunner,
   { databases }: { databases: readonly CatalogDatabase[] },
+  rows: readonly HistoryEntry[],
   earlier?: TwinsFiles,
 ): Promise<TwinsFiles | undefined> {
-  const forks = twinForks(databases);
+  const forks = unique([...twinForks(databases), ...branchedForks(databases, rows)]);
   if (forks.length === 0) return undefined;
   return earlier?.forks === forks.join()
     ? earlier
@@ -43,4 +46,22 @@ export function twinForks(databases: readonly CatalogDatabase[]): string[] {
       ? forkId
       : [],
   );
+}
+
+/**
+ * The forks on which two logs hold the same LSNs, or a database's next log would. That still shows twins once one of
+ * them has been dropped or restored over, and without it the one that is left could be given the other's past.
+ */
+function branchedForks(databases: readonly CatalogDatabase[], rows: readonly HistoryEntry[]): string[] {
+  const online = groupBy(
+    databases.filter(({ state, replica, isReadOnly }) => state === 'online' && !replica && !isReadOnly),
+    (database) => database.forkId,
+  );
+  return [...groupBy(rows.filter(isChainLog), (log) => log.recoveryForkId)].flatMap(([forkId, logs]) => {
+    logs.sort((a, b) => Number(a.firstLsn - b.firstLsn));
+    const overlap = logs.some((log, index) => log.firstLsn < (logs[index - 1]?.lastLsn ?? 0n));
+    const end = logs.at(-1)?.lastLsn ?? 0n;
+    const isBehind = online.get(forkId)?.some(({ lastLogBackupLsn }) => (lastLogBackupLsn ?? end) < end);
+    return overlap || isBehind ? forkId : [];
+  });
 }

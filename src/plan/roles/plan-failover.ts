@@ -110,8 +110,12 @@ function planTakeOver(
     });
   }
   const last = route.steps.at(-1);
-  const keptUntil = last?.start ?? database.lastRestore?.dataTime ?? null;
-  const later = db && laterBackupProblem(db, usable, (last ?? { lastLsn: point.lsn }).lastLsn, keptUntil);
+  const reached = last?.lastLsn ?? point.lsn;
+  // An idle database's empty logs are not restored, but they show that nothing has happened since.
+  const isIdleSince = (log: Backup): boolean =>
+    log.type === 'log' && log.firstLsn === reached && log.lastLsn === reached && !db?.misdated.has(log);
+  const keptUntil = (usable.findLast(isIdleSince) ?? last)?.start ?? database.lastRestore?.dataTime ?? null;
+  const later = db && laterBackupProblem(db, usable, reached, keptUntil);
   const source = choices.asIs || choices.tailBackup === false ? undefined : stoppedSource(draft, policy, name);
   // A later full or differential is no loss if the tail is about to be saved, as the tail holds all that it does.
   if (later && !(source && later.code === 'later-backup'))

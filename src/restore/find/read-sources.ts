@@ -47,7 +47,7 @@ export async function readFamilies(
     await readHistory(server, info, range, (row) => {
       if (row.serverName === info.name || !rows.has(row.backupSetGuid)) rows.set(row.backupSetGuid, row);
     }).catch(() => {});
-    const twins = await findTwinsFiles(server, catalog).catch(() => undefined);
+    const twins = await findTwinsFiles(server, catalog, [...rows.values()]).catch(() => undefined);
     for (const row of twins ? rows.values() : []) row.primaryFile ??= twins?.files.get(row.backupSetGuid);
   }
   return [...rows.values()];

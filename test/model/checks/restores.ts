@@ -6,6 +6,8 @@ import { isNearClockChange, restoreByHand } from './restore-by-hand.js';
 import { count, tally } from './tally.js';
 
 const iso = (time) => new Date(time).toISOString();
+/** What it was before a revert counts as another database, so its name may lead elsewhere. */
+const isBeforeRevert = (life, moment) => moment < stateOf(life).line.revertedAt;
 const isTooEarly = ({ message }) => message.includes('error 4335');
 
 /** Runs `powerbak restore` onto `lab`. A refusal must leave nothing that could be taken for the database. */
@@ -90,7 +92,7 @@ async function checkMoment(world, sets, life, moment, restore) {
  */
 function originalBehind(world, life, moment) {
   const stored = (each) => backupsOf(world, each).filter((backup) => isIn(world.store, backup));
-  if (stored(life).some(({ time }) => time <= moment)) return undefined;
+  if (stored(life).some(({ time }) => time <= moment) && !isBeforeRevert(life, moment)) return undefined;
   // To drop a database and restore one of its family under its name is to restore it in place.
   const wasInItsPlace = (other) =>
     other.isDropped && other.server === life.server && other.name === nameAt(life, life.timeline[0].time);
@@ -124,7 +126,7 @@ export async function checkSpans(world, sets, subject, { spans, underEarlierName
       if (isNearClockChange(moment, world.timeZone)) continue;
       const original = originalBehind(world, life, moment);
       if (original) count(tally.excused, 'a copy took the name unseen');
-      const isCopied = stateOf(life, moment) && !stateOf(life, moment).line.isRestored;
+      const isCopied = stateOf(life, moment) && !stateOf(life, moment).line.isRestored && !isBeforeRevert(life, moment);
       await checkMoment(world, sets, original && !isCopied ? original : life, moment, restore);
       if (!spans.includes(span)) tally.underEarlierName++;
     }
@@ -166,8 +168,10 @@ export async function checkEndedLines(world) {
     expect(errors, what).toEqual([]);
     // A snapshot, or a backup outside the store, may reach further.
     const since = backupsOf(world, last.life).filter(({ line, time }) => line === last.line && time >= last.time);
+    // A standby that was recovered and backed up after its source's last backup looks like a failover.
+    const tails = [...world.strangers.values()].filter(({ life }) => life === last.life);
     expect(
-      since.map((backup) => backup.rows),
+      [...since, ...tails].map((backup) => backup.rows),
       what,
     ).toContainEqual(rows);
     tally.endedLines++;

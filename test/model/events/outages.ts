@@ -100,6 +100,7 @@ export const OUTAGES = {
         to: world.standby,
         approve: () => true,
       });
+      expect(report ? [] : promised.problems, 'the failover goes ahead').toEqual([]);
       const rows = await world.rows(world.standby, name);
       // A full that came just after the last log is announced, as no standby can take it.
       const endsInBase = backupsOf(world, holderOf(world, name)).at(-1).type !== 'L';
