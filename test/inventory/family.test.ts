@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { databasesOf, traceFamily } from '../../src/inventory/descent/family.js';
 import { readHistories } from '../chain/histories.js';
 import { hasCorpus } from '../support/corpus.js';
+import { full, inFile, log, named } from './runs.js';
 
 const NOTHING_KNOWN = { online: [], unstarted: [], isStandbyOf: () => false };
 
@@ -71,6 +72,14 @@ test('the order in which backups are given does not change the answer', () => {
     expect(partition(traceFamily([...late, ...early]))).toEqual(partition(traceFamily(backups)));
   });
   fc.assert(property, { seed: 1, numRuns: 300 });
+});
+
+test("a backup stays with its own files, although it names a base that has the LSN of a twin's full", () => {
+  const [shop, twin] = [inFile('shop.mdf'), inFile('twin.mdf', named('twin'))];
+  const own = [full(0, 10, 0, shop), log(10, 10, 20, 10, shop), full(30, 40, 30, shop), log(40, 20, 50, 40, shop)];
+  const twins = [log(11, 10, 30, 10, twin), full(12, 30, 10, twin)];
+  const databases = databasesOf(traceFamily([...own, ...twins]), NOTHING_KNOWN);
+  expect(databases.map(({ backups }) => backups)).toEqual([own, twins]);
 });
 
 test('a thousand logs with no gap are one range', () => {

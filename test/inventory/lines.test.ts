@@ -354,6 +354,20 @@ describe('a line left', () => {
       'a at 20',
     ],
     [
+      'the line whose files it has, although a twin shares more by chance',
+      () => [
+        run([full(0, 9)], inFile('shop.mdf')),
+        run([full(1, 10)], inFile('copy.mdf', COPY)),
+        run([full(30, 25, 9), full(31, 30, 10)], inFile('shop.mdf')),
+      ],
+      'a at 11',
+    ],
+    [
+      "no twin whose full has the LSN of a base from after the line's first backup",
+      () => [run([full(0, 9)]), run([full(40, 50)], COPY), run([full(30, 25, 9), log(50, 25, 60, 50)])],
+      'a at 11',
+    ],
+    [
       'but another that shares even one LSN more',
       () => [run([full(0, 9)]), run([full(1, 10)], COPY), run([full(30, 25, 9), full(31, 30, 10)])],
       'b at 12',

@@ -105,6 +105,7 @@ export async function startWorld({ unlikely, mounted, timeZone, caseSensitive, b
     /** The databases that something has happened to since the last convergence, which may cost a reseed or a moment. */
     disturbed: new Set(DATABASES),
     switchingOver: false,
+    wasStandbyPurged: false,
     /** When the YAML last changed, or a standby last stood apart. No earlier snapshot need hold what is declared now. */
     unsettledAt: start,
     /** No earlier moment need have been kept, as the YAML then had a shorter window or other bases. */

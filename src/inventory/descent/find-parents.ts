@@ -1,9 +1,9 @@
 import type { Lsn } from '../../chain/backup-set.js';
 import { maxBy } from '../../common/collections.js';
 import { isSameLabel } from './evidence.js';
-import { namedFull } from './join-runs.js';
+import { fullBefore } from './join-runs.js';
 import { ancestorsOf, backupsOn, firstRun, type Line, lineAt } from './line.js';
-import { baseOf, hasSameFiles, isChainLog, type Run } from './run.js';
+import { baseOf, cameInPlaceOf, hasSameFiles, isChainLog, type Run } from './run.js';
 
 /** Sets the parent of each line of a family, where the backups show it. */
 export function findParents(lines: readonly Line[]): void {
@@ -26,11 +26,15 @@ function closest(line: Line, candidates: readonly Line[]): Line['parent'] {
     const lsn = lastSharedLsn(line, other);
     return lsn === undefined ? [] : { line: other, lsn };
   });
-  const furthest = maxBy(shared, ({ lsn }) => lsn)?.lsn;
-  const tied = shared.filter(({ lsn }) => lsn === furthest);
-  // Several lines on one fork can reach the same LSN by chance. A revert puts files back at their old paths, so a tie
-  // goes to the line with the same files, or with the same name and server if the paths are unknown.
+  // Several lines on one fork can reach the same LSN by chance. A revert puts files back at their old paths, so lines
+  // with the same files come first. If the paths are unknown, a tie goes to the line with the same name and server.
   const first = firstRun(line);
+  const reverted = shared.filter(
+    ({ line: other }) => other.forkId === line.forkId && other.runs.some((run) => cameInPlaceOf(first, run)),
+  );
+  const likely = reverted.length > 0 ? reverted : shared;
+  const furthest = maxBy(likely, ({ lsn }) => lsn)?.lsn;
+  const tied = likely.filter(({ lsn }) => lsn === furthest);
   const isInItsPlace = (run: Run): boolean =>
     run.file && first.file ? hasSameFiles(run, first) : isSameLabel(run, first);
   const inItsPlace = tied.findLast(({ line: other }) => other.forkId === line.forkId && other.runs.some(isInItsPlace));
@@ -54,7 +58,7 @@ function commonPast(candidates: NonNullable<Line['parent']>[]): Line['parent'] {
  */
 function lastSharedLsn(line: Line, other: Line): Lsn | undefined {
   const run = firstRun(line);
-  const ends = other.runs.flatMap((each) => namedFull(run, each)?.lastLsn ?? []);
+  const ends = other.runs.flatMap((each) => fullBefore(run, each)?.lastLsn ?? []);
   const log = run.backups.find(({ type, isCopyOnly }) => type === 'log' && !isCopyOnly);
   const [start, base] = log ? [log.firstLsn, baseOf(log)] : [run.online?.logEnd, run.online?.baseLsn];
   // Matching LSNs are not enough: once the line's first logs have expired, a later one may start by chance where a log

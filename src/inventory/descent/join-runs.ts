@@ -79,8 +79,11 @@ function goesOnAtHome(other: Run, home: Run, away: Run): boolean {
  */
 function buildsOnRival(run: Run, line: Line, rival: Line): boolean {
   if (line === rival || !line.runs.some((own) => rival.runs.some((other) => shareLogs(own, other)))) return false;
+  // File paths count for more: the full that it names may be one of its own that nothing records any more.
+  const hasOtherFiles = (other: Run): boolean => !!other.file && other.file !== run.file;
+  if (line.runs.some((own) => hasSameFiles(run, own)) && rival.runs.every(hasOtherFiles)) return false;
   return rival.runs.some((other) => {
-    const full = namedFull(run, other);
+    const full = fullBefore(run, other);
     const knows = (own: Run): boolean =>
       !!full &&
       (own.onBase.has(full.checkpointLsn) || own.onBase.has(full.firstLsn) || own.baseLsn === full.checkpointLsn);
@@ -136,8 +139,17 @@ function followsLogs(run: Run, other: Run): boolean {
 }
 
 /** The newest full of `other` that `run` names as a base, leaving out any that `run` has too. */
-export function namedFull(run: Run, other: Run): Evidence | undefined {
+function namedFull(run: Run, other: Pick<Run, 'fulls'>): Evidence | undefined {
   const isNamed = (lsn: Lsn): boolean => run.onBase.has(lsn) || run.online?.baseLsn === lsn;
   const isOwn = (full: Evidence): boolean => run.fulls.some((own) => own.checkpointLsn === full.checkpointLsn);
   return other.fulls.findLast((full) => (isNamed(full.checkpointLsn) || isNamed(full.firstLsn)) && !isOwn(full));
+}
+
+/**
+ * The newest full of `other` that `run` may descend from. One from after its first backup is left out: a twin's full can
+ * have the same LSN by chance as one that this database took meanwhile under another name.
+ */
+export function fullBefore(run: Run, other: Run): Evidence | undefined {
+  const [first] = run.backups;
+  return namedFull(run, { fulls: other.fulls.filter((full) => !first || full.firstLsn <= first.lastLsn) });
 }

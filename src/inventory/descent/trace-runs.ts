@@ -19,7 +19,7 @@ export function traceBackup(runs: Run[], backup: Evidence): void {
   const forkId = backup.recoveryForkId;
   const logStart = backup.type === 'log' ? backup.firstLsn : null;
   let run = latestRun(runs, forkId, backup, primaryFileIn(backup));
-  if (!run || !fitsRun(backup, run) || tookOverName(runs, run, logStart, baseOf(backup))) {
+  if (!run || !fitsRun(backup, run) || tookOverName(runs, run, logStart, baseOf(backup), primaryFileIn(backup))) {
     run = emptyRun(backup, forkId, backup.start);
     runs.push(run);
   }
@@ -33,7 +33,12 @@ export function withOnline(traced: readonly Run[], databases: readonly OnlineDat
     const run = latestRun(traced, seen.forkId, seen, seen.primaryFile);
     const online = run ? caughtUp(seen, run) : seen;
     const { logEnd, baseLsn } = online;
-    if (run && runs.includes(run) && !isBehind(online, run) && !tookOverName(traced, run, logEnd, baseLsn))
+    if (
+      run &&
+      runs.includes(run) &&
+      !isBehind(online, run) &&
+      !tookOverName(traced, run, logEnd, baseLsn, seen.primaryFile)
+    )
       runs[runs.indexOf(run)] = endingIn(run, online);
     else runs.push(endingIn(emptyRun(online, online.forkId, Number.MAX_SAFE_INTEGER), online));
   }
@@ -49,15 +54,27 @@ function latestRun(runs: readonly Run[], forkId: string, label: Label, file: str
  * Whether a backup or online database continues a run under another name better than `own`, the run under its own name.
  * That happens after a database and its attached copy swap names, or when a reverted database gets its old name back.
  */
-function tookOverName(runs: readonly Run[], own: Run, logStart: Lsn | null, base: Lsn | null | undefined): boolean {
+function tookOverName(
+  runs: readonly Run[],
+  own: Run,
+  logStart: Lsn | null,
+  base: Lsn | null | undefined,
+  file: string | undefined,
+): boolean {
   if (runs.length === 1) return false;
   const closeness = (run: Run): number =>
     Number(run.logs.at(-1)?.to === logStart) + Number(!!base && run.baseLsn === base);
   // Two lines can reach one LSN by chance. If the other has since had the files of `own`, that was reverted.
   const fitsBetter = (run: Run): boolean =>
     closeness(run) > closeness(own) || (closeness(run) === closeness(own) && cameInPlaceOf(run, own));
+  const hasOtherFiles = (run: Run): boolean => !!file && own.file === file && !!run.file && run.file !== file;
   return runs.some(
-    (run) => run.forkId === own.forkId && !isSameLabel(run, own) && fitsBetter(run) && contradict(run, own),
+    (run) =>
+      !hasOtherFiles(run) &&
+      run.forkId === own.forkId &&
+      !isSameLabel(run, own) &&
+      fitsBetter(run) &&
+      contradict(run, own),
   );
 }
 

@@ -15,7 +15,7 @@ import {
   wasReplacedUnderNewServerName,
 } from './restores.js';
 import { checkNoCopiesLeft, checkNoneOverdue } from './snapshots.js';
-import { checkStandby, forgetStandby, pictureOf, reviewStandbys } from './standbys.js';
+import { checkStandby, excuseLostPositions, forgetStandby, pictureOf, reviewStandbys } from './standbys.js';
 import { count, tally } from './tally.js';
 import { checkObjectives, checkProtected, waitsForReseed } from './verdict.js';
 
@@ -58,6 +58,9 @@ export async function reconcileAndCheck(world, options = {}) {
     forgetStandby(world, name);
     world.disturbed.add(name);
   }
+
+  // One that was not readable at the purge may have been made so by now.
+  if (world.wasStandbyPurged) await excuseLostPositions(world);
 
   const subjects = subjectsOf(world);
   const isAbout = (name) => (each) => world.key(each.database ?? '') === world.key(name);

@@ -105,6 +105,7 @@ function originalBehind(world, life, moment) {
   return world.lives.find(
     (other) =>
       other !== life &&
+      isInLab(other) === isInLab(life) &&
       other.formerNames.some(({ until }) => moment < until) &&
       [...life.formerNames, life].some(({ name }) => name === nameAt(other, moment)) &&
       isKin(other) &&

@@ -1,6 +1,6 @@
 import { expect } from 'vitest';
 import { stateOf, subjectsOf } from '../truth.js';
-import { tally } from './tally.js';
+import { count, tally } from './tally.js';
 
 const HOUR = 3_600_000;
 
@@ -18,6 +18,20 @@ export async function pictureOf(world, name) {
 export async function markTampered(world, name) {
   world.tampered.add(name);
   world.precious.set(name, await pictureOf(world, name));
+}
+
+/** A server that hides a readable standby's redo LSN has nothing but msdb to say where it stands. */
+export async function excuseLostPositions(world) {
+  const lost = await world.sql(
+    world.standby,
+    `SELECT d.name FROM sys.databases d JOIN sys.master_files f ON f.database_id = d.database_id
+     WHERE d.is_in_standby = 1 AND f.file_id = 1 AND f.redo_start_lsn IS NULL
+       AND d.name NOT IN (SELECT destination_database_name FROM msdb.dbo.restorehistory)`,
+  );
+  for (const { name } of lost.filter((each) => !world.tampered.has(world.key(each.name)))) {
+    await markTampered(world, world.key(name));
+    count(tally.excused, 'position purged');
+  }
 }
 
 export function forgetStandby(world, name) {

@@ -1,8 +1,7 @@
 // Events that change what things are called, or what the servers remember, and lose no row.
 import { cpSync, mkdirSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { markTampered, reviewStandbys } from '../checks/standbys.js';
-import { count, tally } from '../checks/tally.js';
+import { excuseLostPositions, reviewStandbys } from '../checks/standbys.js';
 import { addRow, holderOf } from '../truth.js';
 import { declare } from '../world.js';
 import { chooser, pick, runUnchecked } from './routine.js';
@@ -38,20 +37,6 @@ function purge(world, server, n) {
   return world.sql(server, `EXEC msdb.dbo.sp_delete_backuphistory '${before}'`);
 }
 
-/** A server that hides a readable standby's redo LSN has nothing but msdb to say where it stands. */
-async function excuseLostPositions(world) {
-  const lost = await world.sql(
-    world.standby,
-    `SELECT d.name FROM sys.databases d JOIN sys.master_files f ON f.database_id = d.database_id
-     WHERE d.is_in_standby = 1 AND f.file_id = 1 AND f.redo_start_lsn IS NULL
-       AND d.name NOT IN (SELECT destination_database_name FROM msdb.dbo.restorehistory)`,
-  );
-  for (const { name } of lost) {
-    await markTampered(world, world.key(name));
-    count(tally.excused, 'position purged');
-  }
-}
-
 function copyByHand(world, from, to) {
   mkdirSync(dirname(to), { recursive: true });
   cpSync(from, to);
@@ -83,6 +68,7 @@ export const NAMES = {
   purgeSourceMsdb: (world, n) => purge(world, world.source, n),
   async purgeStandbyMsdb(world, n) {
     await purge(world, world.standby, n);
+    world.wasStandbyPurged = true;
     await excuseLostPositions(world);
   },
   /** The other tool has no folder for its server, so all that it wrote is copied. */
