@@ -226,12 +226,13 @@ function fillInFamilies(servers: ObservedServer[], backups: Backup[]): void {
 /**
  * Gives a readable standby the position that its server named when it turned down a log. msdb's last restore is
  * otherwise all there is to go by, and a purge may have left only an old one that a wrong clock dated in the future.
+ * The position is put just before that LSN, so that the last log is restored again, and msdb has it for later runs.
  */
 function fillInPositions(servers: ObservedServer[], { positions }: StepFindings): void {
   for (const server of positions.size > 0 ? servers : []) {
     for (const database of server.databases.filter((each) => each.isInStandby)) {
       const lsn = positions.get(targetKey(server.name, database.name));
-      if (lsn && lsn > (database.lastRestore?.lastLsn ?? lsn)) database.redoLsn ??= lsn;
+      if (lsn && lsn > (database.lastRestore?.lastLsn ?? lsn)) database.redoLsn ??= lsn - 1n;
     }
   }
 }

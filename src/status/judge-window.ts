@@ -18,7 +18,7 @@ import { notKnown, type Objective, objective } from './objective.js';
 export function judgeWindow(draft: Draft, db: ManagedDatabase, spans: readonly Span[]): Objective[] {
   const window = db.policy.retention?.recoveryWindow;
   if (window === undefined || spans.length === 0) return [];
-  const from = Math.max(db.now - window, firstOwed(draft, db));
+  const from = Math.max(db.now - window, firstOwed(draft, db, spans));
   const holes = holesIn(db, spans, from);
   const [first] = holes;
   if (!first) {
@@ -75,11 +75,15 @@ function isChangeOfFork({ backups, lineage }: ManagedDatabase, { from, to }: Spa
  * The earliest moment that the recovery window has to cover. Older backups may have been lost, so this is the oldest
  * known backup only if that is provably the first. Otherwise it is when the database was created.
  */
-function firstOwed(draft: Draft, db: ManagedDatabase): number {
+function firstOwed(draft: Draft, db: ManagedDatabase, [span]: readonly Span[]): number {
   const isOwn = (backup: Backup): boolean => (db.source ? isOwnBackup(backup) : !db.inherited?.has(backup));
   const own = db.backups.filter((backup) => isOwn(backup) && !db.misdated.has(backup));
   const full = own.find((backup) => backup.type === 'full');
-  if (full && isFirstFull(draft, db, full, isOwn)) return Math.min(full.finish, (own[0] as Backup).finish + DAY);
+  if (full && isFirstFull(draft, db, full, isOwn)) {
+    // Logs from before that full count if another tool's full makes them restorable.
+    const began = (own[0] as Backup).finish;
+    return span && span.from <= began ? began : Math.min(full.finish, began + DAY);
+  }
   if (own[0] && goesOnFromInherited(db, own[0])) return own[0].finish;
   const standbys = db.policy.standbys.flatMap((declared) => {
     const server = draft.observed.servers.get(declared.server);

@@ -350,6 +350,8 @@ test('a readable standby catches up although a purge left only a restore that is
   await workOn(3);
   await workOn(4);
   await shop.sql('dr', "EXEC msdb.dbo.sp_delete_backuphistory @oldest_date = '2027-01-01'");
+  expect((await shop.reconcile()).codes).not.toContain('not-converging');
+  expect((await shop.plan()).kinds).toEqual([]);
   expect((await workOn(5)).codes).not.toContain('not-converging');
   expect(await shop.rows('dr', 'shop')).toEqual([1, 2, 3, 4, 5]);
 });
@@ -392,4 +394,72 @@ test("an attached copy that was backed up first does not get the original's past
   await shop.days([100, 101, 102, 103], 'trial');
   expect(shop.files()).toEqual(expect.arrayContaining(original));
   expect(await shop.restored('--database', 'sales')).toEqual([1, 2]);
+});
+
+test("an attached copy does not get the original's past when that is restored in place", async () => {
+  const shop = await startShop({ policy: { databases: ['*'], standbys: [] } });
+  await shop.converge();
+  const [full] = shop.fullsOf('prod/shop');
+  await shop.advance(60);
+  const copied = shop.sandbox.now();
+  await shop.attachCopy('trial');
+  await shop.insert('trial', 99);
+  await shop.converge();
+  await shop.advance(60);
+  await shop.restoreCopy(join(shop.store, full), 'shop');
+  await shop.converge();
+  const { spans } = (await shop.status()).databases.find(({ database }) => database === 'trial');
+  expect(spans[0].from).toBeGreaterThanOrEqual(copied);
+});
+
+test.each([false, true])(
+  'one that went back stays apart from its lost work under its first name (in a group: %s)',
+  async (isGrouped) => {
+    const shop = await startShop({ servers: { prod: {}, node2: {}, dr: {} }, policy: { standbys: [] } });
+    await shop.converge();
+    await shop.rename('shop', 'sales');
+    const { revert } = shop.sandbox.saveServer('prod');
+    for (const id of [2, 3]) {
+      await shop.insert('sales', id);
+      await shop.advance(HOUR);
+      await shop.reconcile();
+      if (id === 2) revert();
+    }
+    await shop.rename('sales', 'shop');
+    if (isGrouped) shop.sandbox.createAvailabilityGroup('ag', ['prod', 'node2'], ['shop']);
+    expect(await shop.restored('--database', 'shop')).toEqual([1, 3]);
+  },
+);
+
+test('--written-by a primary includes the logs that its secondary took, though the two have one GUID', async () => {
+  const [servers, unconfirmed] = [{ prod: {}, node2: {}, dr: {} }, { replicasShareDatabaseGuid: true }];
+  const shop = await startShop({ servers, unconfirmed, policy: { standbys: [] } });
+  await shop.converge();
+  shop.sandbox.createAvailabilityGroup('ag', ['prod', 'node2'], ['shop']).prefer('node2');
+  shop.declare({ server: ['prod', 'node2'], standbys: [] });
+  await shop.insert('shop', 2);
+  await shop.advance(HOUR);
+  expect((await shop.converge()).actions).toMatchObject([{ kind: 'backup-log', server: 'node2' }]);
+  expect(await shop.restored('--database', 'shop', '--written-by', 'prod')).toEqual([1, 2]);
+});
+
+test("an attached copy that is then refreshed keeps its own moments, and does not get the original's", async () => {
+  const shop = await startShop({ policy: { databases: ['shop'], standbys: [] } });
+  await shop.converge();
+  await shop.attachCopy('trial', 'dev');
+  await shop.insert('trial', 99, 'dev');
+  await shop.insert('shop', 2);
+  await shop.advance(60);
+  const own = await shop.backup('full', { database: 'trial', server: 'dev' });
+  const [{ BackupFinishDate }] = await shop.sql('dr', `RESTORE HEADERONLY FROM DISK = '${own}'`);
+  const moment = BackupFinishDate.toISOString();
+  await shop.advance(HOUR);
+  await shop.backup('log');
+  await shop.insert('shop', 3);
+  await shop.advance(60);
+  const later = await shop.backup('full');
+  await shop.advance(60);
+  await shop.restoreCopy(later, 'trial', 'dev');
+  await shop.backup('log', { database: 'trial', server: 'dev' });
+  expect(await shop.restored('--from', shop.store, '--database', 'trial', '--at', moment)).toEqual([1, 99]);
 });

@@ -1,8 +1,9 @@
+import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { FOLLOWING, startShop } from '../inventory/history.js';
 import { damage } from '../restore/history.js';
-import { DAY, HOUR } from '../support/estate.js';
+import { DAY, HOUR, startEstate } from '../support/estate.js';
 import { protectedShop, STANDBY } from './estate.js';
 
 /** One row and one run while the source's clock is wrong. */
@@ -185,4 +186,21 @@ test('a damaged full on the present fork is not passed over for an abandoned for
   damage(await shop.backup('full'));
   await shop.restore('--database', 'shop', '--server', 'dr', '--as', 'proof');
   expect(await shop.state('dr', 'proof')).not.toBe('ONLINE');
+});
+
+test("a hole in logs that went on from another tool's full is not forgotten with the first own full", async () => {
+  const estate = await startEstate();
+  estate.declare({ backups: { log: '15m' }, retention: { recoveryWindow: '7d' }, standbys: [] });
+  await estate.create('sales', [1]);
+  await estate.sql('prod', "BACKUP DATABASE sales TO DISK = 'NUL'");
+  await estate.sql('prod', `BACKUP DATABASE sales TO DISK = '${join(estate.store, 'theirs.bak')}' WITH COPY_ONLY`);
+  for (const id of [2, 3, 4]) {
+    await estate.insert('sales', id);
+    await estate.advance(HOUR);
+    await estate.reconcile();
+  }
+  rmSync(join(estate.store, estate.files().filter((path) => path.endsWith('.trn'))[1]));
+  expect((await estate.reconcile()).kinds).toContain('backup-full');
+  const [{ objectives }] = (await estate.status()).databases;
+  expect(objectives).toContainEqual(expect.objectContaining({ kind: 'recovery-window', verdict: 'missed' }));
 });

@@ -131,14 +131,16 @@ function isWriter({ serverName, origin }: Label, server: string): boolean {
  * The database's backups up to the point at which it moved away from `server`. Replicas take turns at backups, so a
  * later backup by another replica does not count as a move.
  */
-export function backupsUntilLeft<T extends Evidence>({ backups }: Database<T>, server: string): T[] {
+export function backupsUntilLeft<T extends Evidence>({ backups, online }: Database<T>, server: string): T[] {
   const index = backups.findLastIndex((backup) => isWriter(backup, server));
   const last = backups[index];
   if (!last) return backups;
   const earlier = new Set(backups.slice(0, index).map((backup) => backup.serverName));
+  const isMember = (backup: T): boolean =>
+    [last, backup].every(({ origin }) => online?.replicas?.includes(origin ?? ''));
   const isReplica = (backup: T): boolean =>
     backup.recoveryForkId === last.recoveryForkId &&
-    (backup.bindingId !== last.bindingId || earlier.has(backup.serverName));
+    (backup.bindingId !== last.bindingId || earlier.has(backup.serverName) || isMember(backup));
   const end = backups.findIndex((backup, at) => at > index && !isReplica(backup));
   return end < 0 ? backups : backups.slice(0, end);
 }

@@ -103,9 +103,12 @@ function backupsOfLines(lines: readonly Line[]): Evidence[] {
 export function inheritedBy<T extends Evidence>({ lines }: Database<T>): T[] {
   const inherited = new Set<Evidence>();
   for (const line of lines) {
-    for (const [ancestor, lsn] of ancestorsOf(line)) {
-      const isOtherTwin = lines.some((own) => own.forkId === ancestor.forkId && !ancestorsOf(own).has(ancestor));
-      if (lines.includes(ancestor) || isOtherTwin) continue;
+    for (const [ancestor, copiedAt] of ancestorsOf(line)) {
+      if (lines.includes(ancestor)) continue;
+      // If the database has been a twin of that ancestor, their LSNs can be compared only up to where the two parted.
+      const twin = lines.find((own) => own.forkId === ancestor.forkId);
+      const partedAt = twin ? (ancestorsOf(twin).get(ancestor) ?? -1n) : copiedAt;
+      const lsn = partedAt < copiedAt ? partedAt : copiedAt;
       // Leave out an empty log at exactly the LSN of the copying. An idle original may have taken it much later, and it
       // would suggest that the copy had no changes until then either.
       const leadsThere = ({ firstLsn, lastLsn }: Evidence): boolean => firstLsn < lsn && lastLsn <= lsn;

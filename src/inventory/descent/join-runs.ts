@@ -97,7 +97,7 @@ function buildsOnRival(run: Run, line: Line, rival: Line): boolean {
  */
 function wasRevertedTo(line: Line, rival: Line): boolean {
   const [left, next] = [lastRun(line), firstRun(rival)];
-  const hasItsName = isSameLabel(left, next) && left.file === next.file && left.to <= next.from;
+  const hasItsName = isSameLabel(left, next) && !(left.file && next.file) && left.to <= next.from;
   return line !== rival && (hasItsName || cameInPlaceOf(next, left));
 }
 

@@ -1,7 +1,7 @@
 import type { Lsn } from '../../chain/backup-set.js';
 import { clearOf } from '../../chain/backup-times.js';
 import { contradict, fitsRun, isBehind } from './conflicts.js';
-import { type Evidence, isSameLabel, type Label, type OnlineDatabase } from './evidence.js';
+import { type Evidence, isSameLabel, isSameServer, type Label, type OnlineDatabase } from './evidence.js';
 import {
   baseOf,
   cameInPlaceOf,
@@ -64,17 +64,21 @@ function tookOverName(
   if (runs.length === 1) return false;
   const closeness = (run: Run): number =>
     Number(run.logs.at(-1)?.to === logStart) + Number(!!base && run.baseLsn === base);
-  // Two lines can reach one LSN by chance. If the other has since had the files of `own`, that was reverted.
+  // Two lines can reach one LSN by chance. If the other has since had the files of `own`, that was reverted. A replica
+  // shows no LSN at all, so then any later run on its server may be the better one.
+  const mayHaveItsPlace = (run: Run): boolean =>
+    cameInPlaceOf(run, own) || (!logStart && !base && isSameServer(run, own) && own.to <= run.from);
   const fitsBetter = (run: Run): boolean =>
-    closeness(run) > closeness(own) || (closeness(run) === closeness(own) && cameInPlaceOf(run, own));
+    closeness(run) > closeness(own) || (closeness(run) === closeness(own) && mayHaveItsPlace(run));
+  // On a fork with one history, a database that gets an old name back just goes on with that run.
+  const hasBranched = (run: Run): boolean =>
+    contradict(run, own) ||
+    (isSameServer(run, own) &&
+      runs.some((other) => other !== run && other.forkId === run.forkId && contradict(run, other)));
   const hasOtherFiles = (run: Run): boolean => !!file && own.file === file && !!run.file && run.file !== file;
   return runs.some(
     (run) =>
-      !hasOtherFiles(run) &&
-      run.forkId === own.forkId &&
-      !isSameLabel(run, own) &&
-      fitsBetter(run) &&
-      contradict(run, own),
+      !hasOtherFiles(run) && run.forkId === own.forkId && !isSameLabel(run, own) && fitsBetter(run) && hasBranched(run),
   );
 }
 

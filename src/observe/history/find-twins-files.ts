@@ -25,7 +25,7 @@ export async function findTwinsFiles(
   rows: readonly HistoryEntry[],
   earlier?: TwinsFiles,
 ): Promise<TwinsFiles | undefined> {
-  const forks = unique([...twinForks(databases), ...branchedForks(databases, rows)]);
+  const forks = unique([...twinForks(databases), ...branchedForks(databases, rows), ...partedForks(databases, rows)]);
   if (forks.length === 0) return undefined;
   return earlier?.forks === forks.join()
     ? earlier
@@ -64,4 +64,19 @@ function branchedForks(databases: readonly CatalogDatabase[], rows: readonly His
     const isBehind = online.get(forkId)?.some(({ lastLogBackupLsn }) => (lastLogBackupLsn ?? end) < end);
     return overlap || isBehind ? forkId : [];
   });
+}
+
+/**
+ * The forks that have a database on them, and backups under a name that a database on another fork has now. That one
+ * was restored over, or else the first was renamed to make room for it.
+ */
+function partedForks(databases: readonly CatalogDatabase[], rows: readonly HistoryEntry[]): string[] {
+  const online = databases.filter(({ state, isSystem }) => state === 'online' && !isSystem);
+  const [inUse, forkOf] = [
+    new Set(online.map(({ forkId }) => forkId)),
+    new Map(online.map((each) => [each.name, each.forkId])),
+  ];
+  const isParted = ({ recoveryForkId: forkId, databaseName }: HistoryEntry): boolean =>
+    (forkOf.get(databaseName) ?? forkId) !== forkId && inUse.has(forkId);
+  return rows.filter(isParted).map((row) => row.recoveryForkId);
 }

@@ -8,6 +8,8 @@ import { count, tally } from './tally.js';
 const iso = (time) => new Date(time).toISOString();
 /** What it was before a revert counts as another database, so its name may lead elsewhere. */
 const isBeforeRevert = (life, moment) => moment < stateOf(life).line.revertedAt;
+/** Attaching and reverting start a line, and only a restore starts a fork. */
+const forkOf = (line) => (line.isRestored || !line.parent ? line : forkOf(line.parent));
 const isTooEarly = ({ message }) => message.includes('error 4335');
 
 /** Runs `powerbak restore` onto `lab`. A refusal must leave nothing that could be taken for the database. */
@@ -69,8 +71,8 @@ async function checkMoment(world, sets, life, moment, restore) {
   const { rows, errors } = await restore(['--at', iso(moment)]);
   // Rot may stop a restore, but never gives other rows.
   if (hasRot(world, life) && !rows && !isDeepStrictEqual(byHand, wanted)) return count(tally.excused, 'rot');
-  // A standby's snapshot may get round the rot, and only powerbak knows how to restore one.
-  if (hasRot(world, life) && !byHand && world.policy.snapshots?.server === world.standby) byHand = rows;
+  // powerbak may get round it by a standby's snapshot, or by a log that ends within the second. Its rows are still checked.
+  if (hasRot(world, life) && !byHand) byHand = rows;
   // No header shows that a full's last commit is dated later, and the sandbox refuses to stop before that date.
   const byItsClock = wanted.filter((row) => !(world.datedAhead.get(row) > moment));
   // And a log stops by the dates in it. If the next backup came later still, nothing shows that they were wrong.
@@ -157,7 +159,8 @@ export async function checkLatest(world, subject) {
 export async function checkEndedLines(world) {
   for (const last of world.lastOfTheirLines) {
     // A restore of its family in its place has made it an abandoned fork, which expires.
-    const isBack = ({ time, line }) => time > last.time && line.isRestored && line.family === last.line.family;
+    const isBack = ({ time, line }) =>
+      time > last.time && line.family === last.line.family && (line.isRestored || forkOf(line) !== forkOf(last.line));
     const isInItsPlace = (life) =>
       life === last.life ||
       (isInLab(life) === isInLab(last.life) && [...life.formerNames, life].some(({ name }) => name === last.name));

@@ -1,5 +1,5 @@
 import { expect } from 'vitest';
-import { stateOf, subjectsOf } from '../truth.js';
+import { backupsOf, isIn, stateOf, subjectsOf } from '../truth.js';
 import { isSnapshotOfSecondary } from './replicas.js';
 import { snapshotNames } from './restore-by-hand.js';
 import { hasRot, restoreByName } from './restores.js';
@@ -22,6 +22,7 @@ function reasonFor(world, { name, life, hasEnded }, { kind, target, evidence }, 
     evidence.includes('before a differential')
   )
     return 'a differential waits out the delay';
+  if (kind === 'restorable' && world.follows && hasNoClearPast(world, life)) return 'the other tool owes it a full';
   if (kind === 'drill' && hasRot(world, life)) return 'a drill met rot';
   if (kind === 'recovery-window' && life.isHarmed) return 'backups were harmed';
   if (kind === 'recovery-window' && life.wasMisdated) return 'a clock was wrong';
@@ -31,6 +32,20 @@ function reasonFor(world, { name, life, hasEnded }, { kind, target, evidence }, 
     return codes.includes('snapshot-on-secondary') ? 'the volume is on a secondary' : undefined;
   if (kind === 'snapshot' && (life.isHarmed || awaitsSnapshot(world, life))) return 'the next snapshot is not due';
   return undefined;
+}
+
+/**
+ * It went back, and has no full since its line began. With a twin or a further change of line, the files may not show
+ * which earlier logs lead to it, and then none is used.
+ */
+function hasNoClearPast(world, life) {
+  const lines = new Set(life.timeline.map(({ line }) => line));
+  const { line } = stateOf(life);
+  const hasTwin = world.lives.some((other) => other !== life && stateOf(other).line.family === line.family);
+  const hasFull = backupsOf(world, life).some(
+    (each) => each.type === 'D' && each.line === line && isIn(world.store, each),
+  );
+  return !hasFull && [...lines].some(({ revertedAt }) => revertedAt) && (hasTwin || lines.size > 2);
 }
 
 function reasonForHole(world, life, evidence) {
