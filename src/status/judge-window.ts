@@ -64,7 +64,10 @@ export function holesIn(db: ManagedDatabase, spans: readonly Span[], from: numbe
  * moments cannot be restored although no backup is missing.
  */
 function isChangeOfFork({ backups, lineage }: ManagedDatabase, { from, to }: Span): boolean {
-  const before = backups.findLast((backup) => startOf(backup) <= from);
+  // A snapshot, or a full that someone took to a place of their own, has no file in a store and leaves no hole.
+  const before = backups.findLast(
+    (backup) => startOf(backup) <= from && (backup.type === 'log' || isRestorable(backup)),
+  );
   const after = backups.find((backup) => startOf(backup) > from);
   if (!before || !after || before.recoveryForkId === after.recoveryForkId || to > clearOf(after) + HOUR) return false;
   const leftAt = after.forkPointLsn ?? lineage.ancestors.get(before.recoveryForkId);

@@ -89,3 +89,20 @@ test("a snapshot stays its source's when the YAML gives the volume to the standb
   const [{ snapshots }] = observed.volumes.values();
   expect(snapshots.flatMap(({ backups }) => backups.map(({ origin }) => origin))).toEqual(['prod']);
 });
+
+test('a restore in place leaves no hole in the window although the last backup before it was a snapshot', async () => {
+  const policy = { standbys: [], backups: { full: '7d', log: '15m' }, retention: { recoveryWindow: '7d' } };
+  const estate = await startSnapshotEstate({ policy });
+  await estate.createOnVolume('sales', [1]);
+  expect((await estate.converge()).kinds.at(-1)).toBe('take-snapshot');
+  const full = join(
+    estate.store,
+    estate.files().find((path) => path.endsWith('.bak')),
+  );
+  await estate.advance(60);
+  await estate.sql('prod', `RESTORE DATABASE sales FROM DISK = '${full}' WITH REPLACE`);
+  await estate.advance(3600);
+  await estate.reconcile();
+  const [{ objectives }] = (await estate.status()).databases;
+  expect(objectives).toContainEqual(expect.objectContaining({ kind: 'recovery-window', verdict: 'met' }));
+});

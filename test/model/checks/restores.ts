@@ -74,13 +74,14 @@ async function checkMoment(world, sets, life, moment, restore) {
   // powerbak may get round it by a standby's snapshot, or by a log that ends within the second. Its rows are still checked.
   if (hasRot(world, life) && !byHand) byHand = rows;
   // No header shows that a full's last commit is dated later, and the sandbox refuses to stop before that date.
-  const byItsClock = wanted.filter((row) => !(world.datedAhead.get(row) > moment));
+  const isDatedBy = (row) => !(world.datedAhead.get(row) > moment);
+  const byItsClock = wanted.filter(isDatedBy);
   // And a log stops by the dates in it. If the next backup came later still, nothing shows that they were wrong.
   const isBarred = errors.some(isTooEarly) || (isDeepStrictEqual(rows, byItsClock) && isDeepStrictEqual(byHand, rows));
   if (byItsClock.length < wanted.length && isBarred) return count(tally.excused, 'a commit is dated in the future');
-  // A log that ends a chain is taken at its word, as no later one shows that its date was in the future.
-  const isDatedThen = ({ time, skew, ...backup }) =>
-    time < moment && moment <= time + skew + 1000 && skew > 0 && isDeepStrictEqual(backup.rows, rows);
+  // Nor does anything show it of the log itself, which is then taken to reach as far as its date.
+  const isDatedThen = ({ time, skew, rows: held }) =>
+    time < moment && moment <= time + skew + 1000 && skew > 0 && isDeepStrictEqual(held.filter(isDatedBy), rows);
   if (!byHand && backupsOf(world, life).some(isDatedThen)) return count(tally.excused, 'a log is dated in the future');
   expect(byHand, `${what} by hand`).toEqual(wanted);
   expect({ rows, errors }, `${what} through restore`).toEqual({ rows: wanted, errors: [] });

@@ -30,6 +30,8 @@ function reasonFor(world, { name, life, hasEnded }, { kind, target, evidence }, 
   if (kind === 'arrivals' && hasEnded) return 'what is followed has ended';
   if (kind === 'snapshot' && isSnapshotOfSecondary(world, life))
     return codes.includes('snapshot-on-secondary') ? 'the volume is on a secondary' : undefined;
+  if (kind === 'snapshot' && !isOfStandby && world.group && life.server !== world.policy.snapshots.server)
+    return "it is on another replica's server than the volume";
   if (kind === 'snapshot' && (life.isHarmed || awaitsSnapshot(world, life))) return 'the next snapshot is not due';
   return undefined;
 }

@@ -16,7 +16,8 @@ const { values, positionals: files } = parseArgs({
     seed: number(1),
     from: number(0),
     count: number(10_000),
-    jobs: number(availableParallelism()),
+    // A history spends about a third of its time waiting on timers.
+    jobs: number(Math.ceil(1.5 * availableParallelism())),
     shrink: { type: 'boolean', default: false },
   },
 });
