@@ -1,4 +1,4 @@
-import { rmSync } from 'node:fs';
+import { rmSync, statSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { HOUR, POLICY } from '../support/estate.js';
@@ -462,4 +462,21 @@ test("an attached copy that is then refreshed keeps its own moments, and does no
   await shop.restoreCopy(later, 'trial', 'dev');
   await shop.backup('log', { database: 'trial', server: 'dev' });
   expect(await shop.restored('--from', shop.store, '--database', 'trial', '--at', moment)).toEqual([1, 99]);
+});
+
+test('a restore does not stop short, unsaid, of a blank log that is filed under a passing name', async () => {
+  const shop = await startShop({ policy: { standbys: [] } });
+  await shop.converge();
+  await shop.rename('shop', 'sales');
+  await shop.insert('sales', 2);
+  await shop.advance(HOUR);
+  await shop.converge();
+  await shop.rename('sales', 'shop');
+  const log = join(
+    shop.store,
+    shop.files().find((path) => path.startsWith('prod/sales/log/')),
+  );
+  writeFileSync(log, Buffer.alloc(statSync(log).size));
+  expect(await shop.restored('--database', 'shop')).toMatch(/unread/);
+  expect(await shop.restored('--database', 'shop', '--skip-unreadable')).toEqual([1]);
 });

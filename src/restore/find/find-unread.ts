@@ -13,6 +13,8 @@ interface Unread {
   /** The database's own backups that lack a stripe. */
   incomplete: BackupSet[];
   unlisted: Place[];
+  /** The database's backups that only msdb tells of. */
+  recorded: (BackupSet & { devices?: string[] })[];
   latestForkId: string | undefined;
 }
 
@@ -20,12 +22,15 @@ interface Unread {
 export function findUnread(
   name: string,
   sets: Backup<Part>[],
-  { unreadable, incomplete, unlisted, latestForkId }: Unread,
+  { unreadable, incomplete, unlisted, recorded, latestForkId }: Unread,
 ): string[] {
   const isOutdone = (set: BackupSet): boolean => sets.some((other) => !isLaterThan(set, other, latestForkId));
+  // msdb knows a broken file as this database's even if it is filed under a name that the database had for a while.
+  const later = unreadable.length > 0 ? recorded.filter((set) => !isOutdone(set)) : [];
+  const known = new Set(later.flatMap(({ devices = [] }) => devices.flatMap((device) => ownPathOf(device) ?? [])));
   return [
     ...unreadable
-      .filter((file) => mayBeLater(file, name, sets))
+      .filter((file) => known.has(file.listed?.path ?? '') || mayBeLater(file, name, sets))
       .map(({ path, error }) => `${path} ${error === ARCHIVED ? 'is in an archive tier' : 'cannot be read'}`),
     ...incomplete.filter((set) => !isOutdone(set)).map((set) => `the ${describeBackup(set)} lacks a stripe`),
     ...unlisted.filter((place) => place.isFor?.(name) ?? true).map((place) => `${place.name} cannot be listed`),

@@ -81,6 +81,7 @@ export async function gatherJobs(
         ...foundFiles,
         incomplete: lacking,
         unlisted: finder.unlisted,
+        recorded: database.backups.filter(({ set }) => !set),
         latestForkId: latestForkOf(database, all),
       }),
       latestForkOf: (some) => latestForkOf(database, some),

@@ -104,7 +104,8 @@ export async function reconcileAndCheck(world, options = {}) {
     const hasStandby = policy === 'main';
     const held = world.held.get(world.key(name));
     // An ambiguous name is reported as the database that its standby follows. With no such standby, it may be either.
-    const isUndecided = held?.line !== subject.line || wasReplacedUnderNewServerName(world, subject);
+    const isGone = codes.includes('source-ambiguous') && !(await world.state(world.standby, name));
+    const isUndecided = isGone || held?.line !== subject.line || wasReplacedUnderNewServerName(world, subject);
     if (hasStandby && codes.includes('source-ambiguous') && isUndecided) {
       count(tally.excused, 'reported as ambiguous');
       expect(held?.life?.server, `the standby ${name} has taken no backup of the copy`).not.toBe('lab');
@@ -160,7 +161,10 @@ function allSpans({ spans, underEarlierName }) {
 /** Neither retention nor a change of names costs a restore: what was recoverable inside the window still is. */
 function checkWindow(world, earlier, is, when) {
   const windowStart = is.now - world.policy.windowHours * HOUR;
-  for (const span of earlier.filter(({ to }) => to >= windowStart)) {
+  // Once the date of a fast clock has passed, nothing shows whether it was that backup's date or the next that was wrong.
+  const isInDoubt = (span) =>
+    [...world.backups.values()].some(({ time, skew }) => time < span.from && span.to <= time + skew);
+  for (const span of earlier.filter((each) => each.to >= windowStart && !isInDoubt(each))) {
     const from = Math.max(span.from, windowStart);
     // A base's own second is left out of the span that its logs then start.
     const isKept = allSpans(is).some((each) => each.from <= from + 1000 && span.to <= each.to);
