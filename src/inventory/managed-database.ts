@@ -94,7 +94,6 @@ export function takenBy({ misdated, current, now }: ManagedDatabase, backup: Bac
   return maxBy(later, (each) => -each.finish)?.finish ?? now;
 }
 
-/** The policy's own store first. */
 /** The server that answers in place of a source: a standby's if it can be, or else the drills', or else any. */
 export function standInFor({ servers }: ObservedState, policy: Policy): ObservedServer | undefined {
   const names = [...policy.standbys.map(({ server }) => server), policy.drills?.server, ...servers.keys()];
@@ -112,6 +111,7 @@ export function snapshotsUnder(policy: Policy, descent: Database<Backup> | undef
   return descent?.snapshots.filter(({ snapshot }) => snapshot && volumeKey(snapshot.volume) === volume) ?? [];
 }
 
+/** The policy's own store first. */
 export function storesOf(policy: Policy): string[] {
   return unique([policy.store, ...policy.options.mirrorTo, ...policy.copies.map((copy) => copy.store)]);
 }

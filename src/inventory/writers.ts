@@ -18,7 +18,8 @@ interface Row {
   standsFor?: number | undefined;
 }
 
-const folderIn = (ownPath: string): string => ownPath.slice(0, ownPath.indexOf('/')).toLowerCase();
+/** The top-level folder of a path in powerbak's layout, in lower case. */
+export const folderIn = (ownPath: string): string => ownPath.slice(0, ownPath.indexOf('/')).toLowerCase();
 
 /** `answering` has the name that each declared server calls itself. `rows` are those of their msdbs. */
 export function findWriters(

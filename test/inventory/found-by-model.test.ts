@@ -176,26 +176,34 @@ test('an attached copy that took the name does not gain the past of the original
   expect(await firstMoment()).toBeGreaterThanOrEqual(before);
 });
 
-test('a source that went back and was renamed for a while does not feed the standby of its old line', async () => {
-  const shop = await startShop({ policy: { standbys: POLICY.standbys } });
-  await shop.converge();
-  const { revert } = shop.sandbox.saveServer('prod');
-  const workOn = async (name, id) => {
-    await shop.insert(name, id);
-    await shop.advance(HOUR);
-    return shop.reconcile();
-  };
-  await workOn('shop', 2);
-  revert();
-  await shop.rename('shop', 'sales');
-  await workOn('sales', 3);
-  await shop.rename('sales', 'shop');
-  expect((await workOn('shop', 4)).codes).toContain('standby-diverged');
-  expect([await shop.rows('dr', 'shop'), await shop.restored('--database', 'shop')]).toEqual([
-    [1, 2],
-    [1, 3, 4],
-  ]);
-});
+test.each([
+  ['source', { standbys: POLICY.standbys }, false],
+  ['followed source', { ...FOLLOWING, databases: ['shop'] }, true],
+])(
+  'a %s that went back and was renamed for a while does not feed the standby of its old line',
+  async (_, policy, isFollowed) => {
+    const shop = await startShop({ policy });
+    if (isFollowed) for (const type of ['full', 'log']) await shop.backup(type);
+    else await shop.converge();
+    const { revert } = shop.sandbox.saveServer('prod');
+    const workOn = async (name, id) => {
+      await shop.insert(name, id);
+      await shop.advance(HOUR);
+      if (isFollowed) await shop.backup('log', { database: name });
+      return shop.reconcile();
+    };
+    await workOn('shop', 2);
+    revert();
+    await shop.rename('shop', 'sales');
+    await workOn('sales', 3);
+    await shop.rename('sales', 'shop');
+    expect((await workOn('shop', 4)).codes).toContain('standby-diverged');
+    expect([await shop.rows('dr', 'shop'), await shop.restored('--database', 'shop')]).toEqual([
+      [1, 2],
+      [1, 3, 4],
+    ]);
+  },
+);
 
 test('a database that was renamed before it joined a group is still one database after a failover', async () => {
   const shop = await startShop({ unconfirmed: { replicasShareDatabaseGuid: true } });
@@ -311,29 +319,6 @@ test('twins whose tails end at one LSN each become the standby of their own data
   expect([await shop.rows('prod', 'shop'), await shop.rows('prod', 'trial')]).toEqual([
     [1, 2],
     [1, 99],
-  ]);
-});
-
-test('a followed source that went back and was renamed for a while is not joined to its lost work', async () => {
-  const shop = await startShop({ policy: { ...FOLLOWING, databases: ['shop'] } });
-  await shop.backup('full');
-  await shop.backup('log');
-  const { revert } = shop.sandbox.saveServer('prod');
-  const workOn = async (database, id) => {
-    await shop.insert(database, id);
-    await shop.advance(HOUR);
-    await shop.backup('log', { database });
-    return shop.reconcile();
-  };
-  await workOn('shop', 2);
-  revert();
-  await shop.rename('shop', 'sales');
-  await workOn('sales', 3);
-  await shop.rename('sales', 'shop');
-  expect((await workOn('shop', 4)).codes).toContain('standby-diverged');
-  expect([await shop.rows('dr', 'shop'), await shop.restored('--database', 'shop')]).toEqual([
-    [1, 2],
-    [1, 3, 4],
   ]);
 });
 

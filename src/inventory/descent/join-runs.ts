@@ -92,8 +92,8 @@ function buildsOnRival(run: Run, line: Line, rival: Line): boolean {
 }
 
 /**
- * Whether the database was reverted, which ended `line` and began `rival` with the same files, or under the same name where those are unknown. A run that
- * fits both then continues `rival`.
+ * Whether the database was reverted, which ended `line` and began `rival` with the same files, or under the same name
+ * where those are unknown. A run that fits both then continues `rival`.
  */
 function wasRevertedTo(line: Line, rival: Line): boolean {
   const [left, next] = [lastRun(line), firstRun(rival)];

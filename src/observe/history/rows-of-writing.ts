@@ -1,6 +1,7 @@
 import type { Backup, ObservedServer } from '../../inventory/observed-state.js';
+import { folderIn } from '../../inventory/writers.js';
 import { readRestoredOwnIds } from '../../sqlserver/catalog/backups/read-restores.js';
-import { ownPathOf, parseOwnPath, safeName } from '../../stores/store-layout.js';
+import { ownPathOf, safeName } from '../../stores/store-layout.js';
 import type { Connections } from '../connections.js';
 import type { Recorded } from './merge-histories.js';
 
@@ -16,8 +17,8 @@ export async function rowsOfWriting(
 ): Promise<Backup[]> {
   const declared = new Set([...connections.desired.servers.keys()].map((name) => safeName(name).toLowerCase()));
   const isElsewhere = ({ deviceName }: Backup): boolean => {
-    const folder = parseOwnPath(ownPathOf(deviceName) ?? '')?.serverFolder.toLowerCase();
-    return folder !== undefined && !declared.has(folder);
+    const path = ownPathOf(deviceName);
+    return path !== undefined && !declared.has(folderIn(path));
   };
   const answering = new Set(servers.map(({ info }) => info.name));
   const found = servers.map(async ({ name, info }) => {

@@ -41,10 +41,10 @@ export function findMoves(desired: DesiredState, observed: ObservedState, promot
     const [{ standby }] = some as [Declared];
     const claimOf = claimer(policy, false);
     const others = [...desired.policies.values()].filter((each) => each !== policy);
-    const isNamedElsewhere = (name: string): boolean =>
-      others.some(
-        (each) => each.servers.some((one) => policy.servers.includes(one)) && claimer(each, false)(name) === 'exact',
-      );
+    const rivalClaims = others
+      .filter((each) => each.servers.some((one) => policy.servers.includes(one)))
+      .map((each) => claimer(each, false));
+    const isNamedElsewhere = (name: string): boolean => rivalClaims.some((claims) => claims(name) === 'exact');
     const onSource = policy.servers
       .flatMap((name) => [observed.servers.get(name)].filter((each) => isKnown(each)))
       .flatMap(({ databases }) =>
